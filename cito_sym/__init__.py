@@ -1,0 +1,1 @@
+"""Plan robot motions through contact."""

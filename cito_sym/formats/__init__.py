@@ -1,0 +1,1 @@
+"""Robot files in, result files out."""

@@ -1,0 +1,1 @@
+"""Simulation, continuation, receding horizon and many starts."""

@@ -1,0 +1,1 @@
+"""The time mesh, the costs and the stacked nonlinear program."""

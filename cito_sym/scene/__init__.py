@@ -1,0 +1,1 @@
+"""Rigid bodies, joints and contact, and their lowering to a model."""

@@ -1,0 +1,1 @@
+"""The safeguarded SQP and its certificate."""

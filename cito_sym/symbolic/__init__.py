@@ -1,0 +1,1 @@
+"""The constraint-rich dynamic system, as CasADi graphs."""

@@ -1,0 +1,1 @@
+"""Plots, the replay page and live progress."""

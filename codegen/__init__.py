@@ -1,0 +1,1 @@
+"""Hand-written C and the templates of the standalone export."""

@@ -1,0 +1,1 @@
+"""The bundled tasks. Each module has a ``problem()``."""
