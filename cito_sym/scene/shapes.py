@@ -1,0 +1,192 @@
+"""Convex shapes: each is a hull for contact, with the exact shape's moments for inertia."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cito_sym import checks
+from cito_sym.checks import Array
+from cito_sym.errors import InputError
+from cito_sym.scene.hulls import convex_hull, extreme_points
+
+
+class Shape:
+    """A convex solid, placed in its body's frame by ``position`` (m) and ``rotation``.
+
+    Attributes:
+        vertices: The corners of the hull that makes contact, (n, 3), in the body's frame.
+        volume: Of the exact shape, in m^3.
+        centroid: Of the exact shape, in the body's frame.
+        second_moment: The integral of x x^T over the exact shape, about the body's origin, in m^5.
+        error: The largest distance between the hull and the exact shape, in m.
+    """
+
+    def __init__(
+        self,
+        vertices: Array,
+        volume: float,
+        covariance: Array,
+        position: ArrayLike,
+        rotation: Any,
+        *,
+        centroid: ArrayLike = (0, 0, 0),
+        error: float = 0.0,
+    ) -> None:
+        kind = type(self).__name__
+        checks.at_most(len(vertices), checks.MAX_HULL_VERTICES, f"vertices in a {kind}")
+        offset = checks.array(position, f"a {kind}'s position", (3,))
+        turn = checks.rotation(rotation, f"a {kind}'s rotation")
+        self.vertices: Array = vertices @ turn.T + offset
+        convex_hull(self.vertices, f"a {kind}'s vertices")
+        self.volume = float(volume)
+        self.centroid: Array = turn @ np.asarray(centroid, dtype=float) + offset
+        self.second_moment: Array = volume * (
+            turn @ covariance @ turn.T + np.outer(self.centroid, self.centroid)
+        )
+        self.error = float(error)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {len(self.vertices)} vertices, {self.volume:.3g} m^3>"
+
+
+class Box(Shape):
+    """A box with the full edge lengths ``size``, in m."""
+
+    def __init__(
+        self, size: ArrayLike, *, position: ArrayLike = (0, 0, 0), rotation: Any = None
+    ) -> None:
+        edges = checks.array(size, "a Box's size", (3,))
+        checks.positive(edges.min(), "each edge in a Box's size")
+        corners = (np.array(list(np.ndindex(2, 2, 2))) - 0.5) * edges
+        super().__init__(corners, edges.prod(), np.diag(edges**2 / 12), position, rotation)
+
+
+class Hull(Shape):
+    """The convex hull of ``vertices``, (n, 3), in m. Points inside it are dropped."""
+
+    def __init__(
+        self, vertices: ArrayLike, *, position: ArrayLike = (0, 0, 0), rotation: Any = None
+    ) -> None:
+        corners = extreme_points(checks.array(vertices, "a Hull's vertices", (None, 3)))
+        apex = corners.mean(axis=0)
+        triangles = (corners - apex)[convex_hull(corners).simplices]
+        volumes = np.abs(np.linalg.det(triangles)) / 6
+        shares, sums = volumes / volumes.sum(), triangles.sum(axis=1)
+        mean = shares @ sums / 4
+        squares = np.einsum("t,tki,tkj->ij", shares, triangles, triangles)
+        covariance = (squares + (shares * sums.T) @ sums) / 20 - np.outer(mean, mean)
+        super().__init__(
+            corners, volumes.sum(), covariance, position, rotation, centroid=apex + mean
+        )
+
+
+class Sphere(Shape):
+    """A sphere, as a hull with ``segments`` (a multiple of 4) edges round its equator."""
+
+    def __init__(
+        self,
+        radius: float,
+        *,
+        position: ArrayLike = (0, 0, 0),
+        rotation: Any = None,
+        segments: int = 12,
+    ) -> None:
+        radius = checks.positive(radius, "a Sphere's radius")
+        dome = _dome(segments)
+        super().__init__(
+            radius * np.vstack([dome, -dome[dome[:, 2] > 0]]),
+            4 / 3 * np.pi * radius**3,
+            np.eye(3) * radius**2 / 5,
+            position,
+            rotation,
+            error=radius * _dome_error(dome),
+        )
+
+
+class Cylinder(Shape):
+    """A cylinder along its own z axis, as a prism with ``segments`` (a multiple of 4) sides."""
+
+    def __init__(
+        self,
+        radius: float,
+        length: float,
+        *,
+        position: ArrayLike = (0, 0, 0),
+        rotation: Any = None,
+        segments: int = 16,
+    ) -> None:
+        radius = checks.positive(radius, "a Cylinder's radius")
+        length = checks.positive(length, "a Cylinder's length")
+        top = _ring(_segments(segments), radius, length / 2)
+        super().__init__(
+            np.vstack([top, -top]),
+            np.pi * radius**2 * length,
+            np.diag([radius**2 / 4, radius**2 / 4, length**2 / 12]),
+            position,
+            rotation,
+            error=radius * (1 - np.cos(np.pi / segments)),
+        )
+
+
+class Capsule(Shape):
+    """A capsule along its own z axis, with ``length`` between the centres of its caps.
+
+    Its hull has ``segments`` (a multiple of 4) sides.
+    """
+
+    def __init__(
+        self,
+        radius: float,
+        length: float,
+        *,
+        position: ArrayLike = (0, 0, 0),
+        rotation: Any = None,
+        segments: int = 8,
+    ) -> None:
+        radius = checks.positive(radius, "a Capsule's radius")
+        length = checks.positive(length, "a Capsule's length")
+        dome = _dome(segments)
+        top = radius * dome + (0, 0, length / 2)
+        shaft, caps = np.pi * radius**2 * length, 4 / 3 * np.pi * radius**3
+        across = shaft * radius**2 / 4 + caps * radius**2 / 5
+        along = shaft * length**2 / 12
+        along += caps * (radius**2 / 5 + 3 * radius * length / 8 + length**2 / 4)
+        super().__init__(
+            np.vstack([top, -top]),
+            shaft + caps,
+            np.diag([across, across, along]) / (shaft + caps),
+            position,
+            rotation,
+            error=radius * _dome_error(dome),
+        )
+
+
+def _segments(value: int) -> int:
+    segments = checks.count(value, "segments", least=4)
+    checks.at_most(segments, 128, "segments")
+    if segments % 4:
+        raise InputError(f"segments must be a multiple of 4, for symmetry, not {segments}")
+    return segments
+
+
+def _ring(count: int, radius: float, height: float) -> Array:
+    angles = 2 * np.pi * np.arange(count) / count
+    circle = np.column_stack([np.cos(angles), np.sin(angles)]).round(15)
+    return np.column_stack([radius * circle, np.full(count, height)])
+
+
+def _dome(segments: int) -> Array:
+    """Points on the upper half of the unit sphere, in rings that thin out toward the pole."""
+    quarter = _segments(segments) // 4
+    rings = [
+        _ring(4 * int(np.ceil(quarter * np.cos(angle) - 1e-9)), np.cos(angle), np.sin(angle))
+        for angle in np.pi / 2 * np.arange(quarter) / quarter
+    ]
+    return np.vstack([*rings, (0, 0, 1)])
+
+
+def _dome_error(dome: Array) -> float:
+    return float(1 + convex_hull(np.vstack([dome, -dome])).equations[:, 3].max())
