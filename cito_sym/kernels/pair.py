@@ -14,9 +14,16 @@ from numpy.typing import ArrayLike
 from cito_sym import checks
 from cito_sym.checks import Array
 from cito_sym.errors import InputError, SimulationError
-from cito_sym.kernels.compiler import Unit, load_libraries, packaged
+from cito_sym.kernels.compiler import (
+    Unit,
+    find_compiler,
+    load_libraries,
+    packaged,
+    warn_interpreted,
+)
 from cito_sym.kernels.pair_compiled import CompiledPair
 from cito_sym.kernels.pair_formulas import formulas_header
+from cito_sym.kernels.pair_interpreted import InterpretedPair
 from cito_sym.kernels.pair_model import HullPair, PairStatus
 
 _HEADERS = ("pair.h", "pair_private.h")
@@ -100,7 +107,7 @@ def pair_contact(
     )
     if pair.eps >= 1:
         raise InputError(f"eps must be below 1, as it also bounds 1 - |n|^2, but is {pair.eps:g}")
-    kernel = CompiledPair(pair, pair_library())
+    kernel = _kernel(pair)
     status, potential, grip = kernel.grip(_AT_ORIGIN)
     if status == PairStatus.OVERLAPPING:
         return PairContact(separated=False)
@@ -127,6 +134,13 @@ def pair_contact(
         friction_a=on_a[:, 3:6],
         friction_b=on_b[:, 3:6],
     )
+
+
+def _kernel(pair: HullPair) -> Any:
+    if find_compiler() is not None:
+        return CompiledPair(pair, pair_library())
+    warn_interpreted()
+    return InterpretedPair(pair)
 
 
 def _moving_hull(vertices: ArrayLike, velocities: ArrayLike, side: str) -> tuple[Array, Array]:
