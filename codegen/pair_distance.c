@@ -124,9 +124,9 @@ pair_closest cito_pair_closest(const cito_pair *pair, const double *poses, doubl
     if (!(dot(near.point, near.point) > 1e-100)) near.point[0] = 1;
     double distance = sqrt(dot(near.point, near.point)), rounding = 0;
     for (int round = 0, count = 0, stalls = 0; round < MAX_SUPPORTS; round++) {
-        const double noise = 4 * DBL_EPSILON * lowest_corner(pair, poses, near.point, corners + count);
+        const double size = lowest_corner(pair, poses, near.point, corners + count);
         const double gap = dot(corners[count].difference, near.point) / distance;
-        rounding = noise > rounding ? noise : rounding;
+        if (4 * DBL_EPSILON * size > rounding) rounding = 4 * DBL_EPSILON * size;
         if (gap > closest.gap && gap > rounding) {
             closest.gap = gap;
             for (int i = 0; i < 3; i++) closest.direction[i] = near.point[i] / distance;
@@ -146,7 +146,8 @@ pair_closest cito_pair_closest(const cito_pair *pair, const double *poses, doubl
         count = keep_shared(corners, count + 1, &near);
         for (int i = 0; i < 3; i++) {
             closest.middle[i] = -near.point[i] / 2;
-            for (int j = 0; j < count; j++) closest.middle[i] += near.shares[j] * corners[j].on_a[i];
+            for (int j = 0; j < count; j++)
+                closest.middle[i] += near.shares[j] * corners[j].on_a[i];
         }
     }
     return closest;

@@ -34,6 +34,8 @@ double cito_pair_impact(const cito_pair *pair, const double *from, const double 
                         double margin, double *work) {
     (void)work;
     moment early, late;
+    for (int i = 0; i < POSES; i++)
+        if (!isfinite(to[i])) return 0;
     memcpy(early.poses, from, sizeof early.poses);
     early.closest = cito_pair_closest(pair, from, INFINITY);
     if (early.closest.gap <= margin) return 0;

@@ -70,7 +70,12 @@ static int solve_plane(const cito_pair *pair, pair_grip *grip, double *value) {
     if (!(model[VALUE] < INFINITY)) return CITO_OVERLAPPING;
     for (int iteration = 0; iteration < MAX_ITERATIONS; iteration++) {
         const double decrement = newton_step(model, step);
-        const int last = decrement <= 1e-16 * model[VALUE] + model[NOISE];
+        *value = pair->weight * model[VALUE];
+        if (decrement <= 1e-16 * model[VALUE]) {
+            for (int i = 0; i < 4; i++) grip->plane[i] += step[i];
+            return CITO_TOUCHING;
+        }
+        const int last = decrement <= model[NOISE];
         double fraction = 1;
         for (int halvings = 0;; halvings++, fraction /= 2) {
             if (halvings == MAX_HALVINGS) return CITO_PAIR_FAILED;
@@ -80,10 +85,7 @@ static int solve_plane(const cito_pair *pair, pair_grip *grip, double *value) {
         }
         memcpy(grip->plane, trial, sizeof trial);
         memcpy(model, trial_model, sizeof model);
-        if (last) {
-            *value = pair->weight * model[VALUE];
-            return CITO_TOUCHING;
-        }
+        if (last) return CITO_TOUCHING;
     }
     return CITO_PAIR_FAILED;
 }

@@ -6,6 +6,7 @@ import subprocess
 from dataclasses import replace
 from pathlib import Path
 
+import casadi as ca
 import numpy as np
 import pytest
 from scipy.optimize import linprog
@@ -17,6 +18,8 @@ from cito_sym.kernels.pair import pair_contact, pair_files, pair_library
 from cito_sym.kernels.pair_compiled import CompiledPair
 from cito_sym.kernels.pair_interpreted import InterpretedPair
 from cito_sym.kernels.pair_model import HullPair, PairStatus
+from cito_sym.symbolic.plane import plane_functions
+from cito_sym.symbolic.smooth import barrier
 
 CASES = json.loads((Path(__file__).parent / "data" / "contact_cases.json").read_text())
 CUBE = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
@@ -165,6 +168,40 @@ def test_every_inner_solve_of_a_sweep_is_optimal(kind):
     rng = np.random.default_rng(KINDS.index(kind))
     for _ in range(250):
         check_optimal(*sample(kind, rng))
+
+
+def test_solves_converge_at_both_ends_of_the_barrier():
+    rng = np.random.default_rng(5)
+    for kind in KINDS * 50:
+        for depth in (10 ** rng.uniform(-8, -4), 1 - 10 ** rng.uniform(-16, -9)):
+            pair, poses, rates, _ = sample(kind, rng, depth)
+            kernel = compiled(replace(pair, mu=10 ** rng.uniform(-8, -1)))
+            status, _, grip = kernel.grip(poses)
+            assert status == PairStatus.TOUCHING or (depth > 0.5 and status == PairStatus.APART)
+            friction = kernel.friction(grip, rates)
+            assert friction.status == PairStatus.TOUCHING
+            assert np.isfinite(friction.by_poses).all()
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("make", [compiled, InterpretedPair])
+def test_numbers_that_are_not_finite_never_pass_as_a_result(make):
+    pair, poses, rates, _ = sample("parallel", np.random.default_rng(6), 0.5)
+    kernel = make(pair)
+    for bad, index in itertools.product((np.nan, np.inf), range(24)):
+        spoil = np.where(np.arange(24) == index, bad, 0)
+        assert kernel.potential(poses + spoil).value == np.inf
+        assert kernel.friction(kernel.grip(poses)[2], rates + spoil).status == PairStatus.FAILED
+        assert kernel.impact(poses, poses + spoil, 1e-6) == 0
+
+
+@pytest.mark.parametrize("height", [-0.1, 0, 1e-4, 0.03, 0.1, 0.2])
+def test_the_factored_barrier_is_the_shared_one(height):
+    x = ca.SX.sym("x")
+    curvature, slope = ca.hessian(barrier(x, 0.1), x)
+    expected = ca.Function("terms", [x], [ca.vertcat(barrier(x, 0.1), slope, curvature)])(height)
+    model = plane_functions()["vertex_model"]([0, 0, 1, height], 0, 1, 0, 0.1).full()
+    np.testing.assert_allclose(model[[0, 5, 15]], expected.full(), rtol=1e-12)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -48,6 +48,8 @@ class InterpretedPair:
 
     def impact(self, start: Array, end: Array, margin: float) -> float:
         """The fraction of a straight motion at which the distance falls to the margin, or 2."""
+        if not np.isfinite([start, end]).all():
+            return 0.0
         first, last = self._lifts @ start, self._lifts @ end
         gap, direction, _ = self._closest(first)
         if gap <= margin:
@@ -154,6 +156,8 @@ class InterpretedPair:
 
     def _closest(self, points: Array) -> tuple[float, Array, Array]:
         """The gap, its direction and its middle. Each round adds the lowest pair of vertices."""
+        if not np.isfinite(points).all():
+            return 0.0, np.zeros(3), np.zeros(3)
         a, b = np.split(points - points[0], [self._split])
         pairs, gap, best = [(0, 0)], 0.0, np.zeros(3)
         rounding = 16 * ROUNDING * max(np.abs(a).max(), np.abs(b).max())
@@ -201,6 +205,7 @@ class InterpretedPair:
 
         sticking = model(np.zeros(4), "stick_model")
         status, motion, value = _minimise(model, -_solve(sticking, sticking[2:6]), update_duals)
+        status = PairStatus.FAILED if status == PairStatus.OVERLAPPING else status
         return status, value, known | {"motion": motion}
 
 

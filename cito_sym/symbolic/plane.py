@@ -20,7 +20,7 @@ from collections.abc import Callable
 
 import casadi as ca
 
-from cito_sym.symbolic.smooth import Expression, barrier, smooth_norm
+from cito_sym.symbolic.smooth import Expression, smooth_norm
 
 Results = dict[str, Expression]
 
@@ -36,11 +36,12 @@ SIZES = {
 
 
 def _barrier_terms(x: Expression, eps: Expression) -> list[Expression]:
-    """V, V' and V'' at x."""
-    argument = ca.SX.sym("argument")
-    value = barrier(argument, eps)
-    slope = ca.gradient(value, argument)
-    return ca.substitute([value, slope, ca.gradient(slope, argument)], [argument], [x])
+    """``smooth.barrier`` and two derivatives, factored so that they share one division."""
+    inverse = ca.if_else(x > 0, 1 / x, 0)
+    t = ca.fmax(eps - x, 0) * inverse
+    shared = (t * inverse) ** 2
+    value = ca.if_else(x > 0, (t**2) ** 2 * inverse, ca.inf)
+    return [value, -(4 + 5 * t) * t * shared, (12 + t * (40 + 30 * t)) * inverse * shared]
 
 
 def _model(value: Expression, noise: Expression, gradient: ca.SX, hessian: ca.SX) -> Results:
@@ -57,11 +58,16 @@ def _tangential(plane: ca.SX, vector: ca.SX) -> ca.SX:
 
 
 def start_length(gap: ca.SX, eps: ca.SX, pad: ca.SX) -> Results:
-    """A feasible |n| for the mid-plane of a gap, close to the best one."""
+    """A feasible |n| for the mid-plane of a gap, at which the two kinds of barrier nearly balance.
+
+    With t = (eps - x) / x, the cube root of V' is nearly proportional to t (1 + t).
+    """
     rest = ca.sqrt(1 - eps)
-    share = (gap / (2 * rest)) ** (1 / 3)
-    rise = share * (2 * (eps + pad) - rest * gap) / (2 + gap * share / (2 * rest))
-    length, shortest = ca.sqrt(1 - eps + rise), 2 * pad / gap
+    share = (gap / rest) ** (1 / 3)
+    depth = (eps + pad - rest * gap / 2) / (1 + gap * share / (4 * rest))
+    t = depth / ca.fmax(eps - depth, (gap / 2 - pad) / 2)
+    room = 2 * eps / (1 + ca.sqrt(1 + 4 * share * t * (1 + t)))
+    length, shortest = ca.sqrt(1 - room), 2 * pad / gap
     feasible = ca.logic_and(shortest < length, length < 1)
     return {"length": ca.if_else(feasible, length, (1 + shortest) / 2)}
 
@@ -80,12 +86,16 @@ def vertex_model(plane: ca.SX, point: ca.SX, side: ca.SX, pad: ca.SX, eps: ca.SX
 
 
 def length_model(plane: ca.SX, gradient: ca.SX, eps: ca.SX) -> Results:
-    """The barrier on |n|. While it is idle, the vertices' gradient sets a stand-in curvature."""
+    """The barrier on |n|. While it is idle, the vertices' gradient sets a stand-in curvature.
+
+    Its noise covers the depth of barrier that the rounding of |n| cannot resolve.
+    """
     normal, squared = ca.vertcat(plane[:3], 0), ca.sumsqr(plane[:3])
     value, slope, curvature = _barrier_terms(1 - squared, eps)
     diagonal = ca.if_else(slope < 0, -2 * slope, ca.fabs(ca.dot(gradient, plane)) / squared)
     hessian = (4 * curvature * normal) @ normal.T + diagonal * ca.diag([1, 1, 1, 0])
-    return _model(value, 16 * ROUNDING**2 * curvature, -2 * slope * normal, hessian)
+    unresolved = (1000 * ROUNDING / eps) ** 4 / eps
+    return _model(value, 16 * ROUNDING**2 * curvature + unresolved, -2 * slope * normal, hessian)
 
 
 def vertex_load(
