@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,22 @@ class Shape:
             turn @ covariance @ turn.T + np.outer(self.centroid, self.centroid)
         )
         self.error = float(error)
+
+    def moved(self, position: Array, rotation: Array) -> Shape:
+        """The same solid, rotated about the body's origin and then shifted."""
+        covariance = self.second_moment / self.volume - np.outer(self.centroid, self.centroid)
+        moved = copy.copy(self)
+        Shape.__init__(
+            moved,
+            self.vertices,
+            self.volume,
+            covariance,
+            position,
+            rotation,
+            centroid=self.centroid,
+            error=self.error,
+        )
+        return moved
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {len(self.vertices)} vertices, {self.volume:.3g} m^3>"

@@ -1,0 +1,120 @@
+"""Lowers contact: vertices against the ground, friction on a table, and pairs of hulls."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cito_sym import checks
+from cito_sym.checks import Array
+from cito_sym.scene import kinds
+from cito_sym.scene.bodies import Body
+from cito_sym.scene.description import Description
+from cito_sym.scene.hulls import footprint, inset_directions
+from cito_sym.scene.layout import Layout
+from cito_sym.scene.scales import Scales
+from cito_sym.symbolic.hull_pairs import HullPairs, PairParameters
+from cito_sym.symbolic.terms import TermTable
+
+MAX_PAIRS = 2_000_000
+MAX_GROUND_FEATURES = 200_000_000
+PLANE_DAMPER = 1e-10  # of a contact's nominal weight, per m/s
+MEAN_RADIUS = 0.6  # of the way to a footprint's corners: where uniform pressure resists a spin
+
+
+class _Hull(NamedTuple):
+    body: Body
+    world: Array
+
+
+def add_ground(parts: Description, layout: Layout, scales: Scales, table: TermTable) -> list[str]:
+    """Add the ground's terms, and return the body of each vertex that it can touch."""
+    owners: list[str] = []
+    for body in parts.moving:
+        if parts.ground is None or not parts.collisions.get(frozenset((body.name, None)), True):
+            continue
+        if not body.shapes:
+            continue
+        carrier, friction = layout.carrier(body.name), max(parts.ground, body.friction)
+        vertices = np.vstack([hull.world for hull in _hulls(body)])
+        label = f"contact of {body.name!r} with the ground"
+        if parts.planar:
+            corners = footprint(vertices)
+            arms = corners - carrier.start * (1, 1, 0)
+            weight = friction * body.mass * max(-parts.gravity[2], 0)
+            for arm in MEAN_RADIUS * (arms - arms.mean(axis=0)):
+                point = carrier.point(carrier.start + arm)[:2]
+                table.add(kinds.table(), label, [point], (weight / len(arms), scales.smoothing))
+            continue
+        owners += [body.name] * len(vertices)
+        entries = 3 * len(owners) * layout.size
+        checks.at_most(entries, MAX_GROUND_FEATURES, "moving vertices times coordinates")
+        barriers = [scales.contact(scales.width, body.name)]
+        for vertex in vertices:
+            point = carrier.point(vertex)
+            table.add(kinds.ground(), label, [point], (friction, scales.smoothing), (), barriers)
+    return owners
+
+
+def hull_pairs(parts: Description, layout: Layout, scales: Scales) -> HullPairs:
+    """The hulls that may touch another, moving ones first, and their pairs."""
+    bodies = sorted(parts.bodies.values(), key=lambda body: body.inertia is None)
+    hulls = [hull for body in bodies for hull in _hulls(body)]
+    moving = sum(len(body.shapes) for body in parts.moving)
+    checks.at_most(moving * (len(hulls) - moving / 2), MAX_PAIRS, "pairs of shapes")
+    joined = {frozenset((joint.parent, joint.child)) for joint in parts.joints}
+
+    def collide(a: _Hull, b: _Hull) -> bool:
+        names = frozenset((a.body.name, b.body.name))
+        grouped = a.body.group is not None and a.body.group == b.body.group
+        if a.body is b.body or not parts.collisions.get(names, not grouped and names not in joined):
+            return False
+        heights = [hull.world[:, 2] for hull in (a, b)]
+        return not parts.planar or max(z.min() for z in heights) < min(z.max() for z in heights)
+
+    pairs = [
+        (a, b)
+        for b in range(len(hulls))
+        for a in range(min(b, moving))
+        if collide(hulls[a], hulls[b])
+    ]
+    if not pairs:
+        return HullPairs.empty(layout.size)
+    parameters = [_parameters(hulls[a].body, hulls[b].body, scales) for a, b in pairs]
+    used, renumbered = np.unique(pairs, return_inverse=True)
+    hulls = [hulls[index] for index in used]
+
+    carriers = {name: index for index, name in enumerate([None, *layout.first])}
+    frames = [(np.zeros(3), np.eye(3))]
+    frames += [(parts.bodies[name].position, parts.bodies[name].rotation) for name in layout.first]
+    if parts.planar:
+        frames = [(position * (1, 1, 0), np.eye(3)) for position, _ in frames]
+    poses = [layout.carrier(name).pose(*frames[index]) for name, index in carriers.items()]
+    carried = [carriers.get(hull.body.name, 0) for hull in hulls]
+    outlines = [footprint(hull.world) if parts.planar else hull.world for hull in hulls]
+    vertices = [(x - frames[k][0]) @ frames[k][1] for x, k in zip(outlines, carried, strict=True)]
+    insets, inradii = zip(*map(inset_directions, vertices), strict=True)
+    return HullPairs(
+        sparse.csr_array(np.vstack(poses)),
+        np.array(carried, dtype=np.int32),
+        tuple(hull.body.name for hull in hulls),
+        np.cumsum([0, *map(len, vertices)], dtype=np.int32),
+        np.vstack(vertices),
+        np.vstack(insets),
+        np.array(inradii),
+        renumbered.reshape(-1, 2).astype(np.int32),
+        np.array(parameters),
+    )
+
+
+def _hulls(body: Body) -> list[_Hull]:
+    return [_Hull(body, shape.vertices @ body.rotation.T + body.position) for shape in body.shapes]
+
+
+def _parameters(a: Body, b: Body, scales: Scales) -> PairParameters:
+    barrier = scales.contact(scales.width / 2, a.name, b.name)
+    damper = min(PLANE_DAMPER * barrier.weight / barrier.width**2, 1e-8)
+    friction = max(a.friction, b.friction)
+    return PairParameters(barrier.width, 0, barrier.weight, friction, scales.smoothing / 2, damper)

@@ -1,0 +1,174 @@
+"""The formulas of bodies, joints and ground contact.
+
+Three features (x, y, c) define the angle atan2(y.c, x.c); two (n, d) define the travel n.d.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+
+import casadi as ca
+
+from cito_sym.symbolic.smooth import Expression, rotation_vector, smooth_atan2, smooth_norm
+from cito_sym.symbolic.terms import Formulas, Kind, Role, Symbols
+
+Definition = Callable[[Symbols], Formulas]
+
+
+def _kind(role: Role, **sizes: int) -> Callable[[Definition], Callable[[], Kind]]:
+    """Turn formulas into a function that traces them once, on first use."""
+    return lambda formulas: cache(lambda: Kind.define(formulas.__name__, role, formulas, **sizes))
+
+
+def _sine_cosine(features: Expression) -> tuple[Expression, Expression]:
+    x, y, arm = ca.vertsplit(features[:9], 3)
+    return ca.dot(y, arm), ca.dot(x, arm)
+
+
+def _travel(features: Expression) -> Expression:
+    return ca.dot(features[:3], features[3:6])
+
+
+def _relative(features: Expression) -> Expression:
+    return ca.reshape(features[:9], 3, 3).T @ ca.reshape(features[9:18], 3, 3)
+
+
+@_kind("smooth", features=9)
+def rigid(s: Symbols) -> Formulas:
+    """A matrix is orthonormal."""
+    matrix = ca.reshape(s.current, 3, 3)
+    error = matrix.T @ matrix - ca.DM.eye(3)
+    return Formulas(equalities=[error[i, j] for i in range(3) for j in range(i + 1)])
+
+
+@_kind("smooth", features=3)
+def coincident(s: Symbols) -> Formulas:
+    """The vector between two points is zero."""
+    return Formulas(equalities=s.current)
+
+
+@_kind("smooth", features=7)
+def dot(s: Symbols) -> Formulas:
+    """The dot product of two vectors equals a third feature."""
+    return Formulas(equalities=_travel(s.current) - s.current[6])
+
+
+@_kind("smooth", features=10)
+def angle_link(s: Symbols) -> Formulas:
+    """An angle equals a coordinate that counts whole turns."""
+    sine, cosine = _sine_cosine(s.current)
+    return Formulas(equalities=sine * ca.cos(s.current[9]) - cosine * ca.sin(s.current[9]))
+
+
+@_kind("smooth", features=9, parameters=2, controls=1)
+def angle_drive(s: Symbols) -> Formulas:
+    """Torque and damping, through the turn since the previous node, which meets no branch cut."""
+    effort, damping = ca.vertsplit(s.parameters)
+    old_sine, old_cosine = _sine_cosine(s.previous)
+
+    def turn(features: Expression) -> Expression:
+        sine, cosine = _sine_cosine(features)
+        along = cosine * old_cosine + sine * old_sine + 1e-9
+        return ca.atan2(sine * old_cosine - cosine * old_sine, along)
+
+    turned = turn(s.current)
+    return Formulas(
+        work=-effort * s.controls * turned, dissipation=damping / 2 * (turned / s.step) ** 2
+    )
+
+
+@_kind("smooth", features=9, parameters=2)
+def angle_spring(s: Symbols) -> Formulas:
+    """A torsion spring."""
+    stiffness, rest = ca.vertsplit(s.parameters)
+    return Formulas(potential=stiffness / 2 * (smooth_atan2(*_sine_cosine(s.current)) - rest) ** 2)
+
+
+@_kind("proximity", features=9, parameters=1, inequalities=2)
+def angle_limits(s: Symbols) -> Formulas:
+    """An angle, measured from the middle of its range, stays within half the range."""
+    angle = smooth_atan2(*_sine_cosine(s.current))
+    return Formulas(inequalities=[s.parameters + angle, s.parameters - angle])
+
+
+@_kind("smooth", features=6, parameters=4, controls=1)
+def travel_drive(s: Symbols) -> Formulas:
+    """Force, damping and spring along a travel."""
+    effort, damping, stiffness, rest = ca.vertsplit(s.parameters)
+    travel = _travel(s.current)
+    speed = (travel - _travel(s.previous)) / s.step
+    return Formulas(
+        potential=stiffness / 2 * (travel - rest) ** 2,
+        work=-effort * s.controls * travel,
+        dissipation=damping / 2 * speed**2,
+    )
+
+
+@_kind("proximity", features=6, parameters=2, inequalities=2)
+def travel_limits(s: Symbols) -> Formulas:
+    """A travel stays between two ends."""
+    travel = _travel(s.current)
+    return Formulas(inequalities=[travel - s.parameters[0], s.parameters[1] - travel])
+
+
+@_kind("smooth", features=18, parameters=5, controls=3)
+def ball_drive(s: Symbols) -> Formulas:
+    """Torque, damping and spring between two triples of axes."""
+    efforts, damping, stiffness = ca.vertsplit(s.parameters, [0, 3, 4, 5])
+    relative = _relative(s.current)
+    turned = rotation_vector(relative @ _relative(s.previous).T)
+    return Formulas(
+        potential=stiffness / 2 * ca.sumsqr(rotation_vector(relative)),
+        work=-ca.dot(efforts * s.controls, turned),
+        dissipation=damping / 2 * ca.sumsqr(turned / s.step),
+    )
+
+
+@_kind("proximity", features=18, parameters=1, inequalities=1)
+def ball_limit(s: Symbols) -> Formulas:
+    """The whole angle between two triples of axes stays below a limit."""
+    cosine = (ca.trace(_relative(s.current)) - 1) / 2
+    return Formulas(inequalities=(cosine - ca.cos(s.parameters)) / ca.sin(s.parameters))
+
+
+@cache
+def chain(freedoms: tuple[str, ...]) -> Kind:
+    """The child's pose is the parent's, moved along each hinge and slider in turn.
+
+    Features: the parent's axes, the child's, the offset of a point, and how far each freedom
+    has moved. Parameters: each freedom's direction, and its anchor relative to that point.
+    """
+
+    def formulas(s: Symbols) -> Formulas:
+        turn, shift = ca.SX.eye(3), ca.SX.zeros(3)
+        for index, freedom in enumerate(freedoms):
+            axis, anchor = ca.vertsplit(s.parameters[6 * index : 6 * index + 6], 3)
+            moved, cross = s.current[21 + index], ca.skew(axis)
+            if freedom == "slider":
+                shift += turn @ axis * moved
+            else:
+                change = ca.sin(moved) * cross + (1 - ca.cos(moved)) * (cross @ cross)
+                shift -= turn @ (change @ anchor)
+                turn += turn @ change
+        error = turn.T @ _relative(s.current)
+        offset = s.current[18:21] - ca.reshape(s.current[:9], 3, 3) @ shift
+        return Formulas(equalities=[offset, ca.inv_skew((error - error.T) / 2)])
+
+    count = len(freedoms)
+    return Kind.define("chain", "smooth", formulas, features=21 + count, parameters=6 * count)
+
+
+@_kind("proximity", features=3, parameters=2, inequalities=1)
+def ground(s: Symbols) -> Formulas:
+    """A vertex stays above z = 0, with Coulomb friction from its load at the previous node."""
+    friction, smoothing = ca.vertsplit(s.parameters)
+    slip = smooth_norm(s.rate[:2], smoothing * s.smoothing)
+    return Formulas(inequalities=s.current[2], dissipation=friction * s.loads * slip)
+
+
+@_kind("steep", features=2, parameters=2)
+def table(s: Symbols) -> Formulas:
+    """A point of a planar body slides against a constant friction force."""
+    force, smoothing = ca.vertsplit(s.parameters)
+    return Formulas(dissipation=force * smooth_norm(s.rate, smoothing * s.smoothing))

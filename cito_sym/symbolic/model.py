@@ -1,0 +1,134 @@
+"""A constraint-rich dynamic system as plain data, and a motion of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from cito_sym.checks import Array
+from cito_sym.symbolic.anatomy import Anatomy
+from cito_sym.symbolic.hull_pairs import HullPairs
+from cito_sym.symbolic.terms import Terms
+
+CLAMP_MARGIN = 1e4
+SMOOTHING_POWER = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """The fixed state at the first node, with its unwrapped angles and its time in seconds."""
+
+    configuration: Array
+    velocity: Array
+    angles: Array
+    time: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """Configurations on a time mesh. Row 0 is the start; control i drives node i to i + 1."""
+
+    times: Array
+    configurations: Array
+    controls: Array
+
+    @property
+    def steps(self) -> Array:
+        """The length of each step in seconds."""
+        return np.diff(self.times)
+
+    @property
+    def vector(self) -> Array:
+        """The unknowns: the configurations after the start, then the controls."""
+        return np.concatenate([self.configurations[1:].ravel(), self.controls.ravel()])
+
+    def at(self, vector: Array) -> Motion:
+        """The motion with the same mesh and start, and these unknowns."""
+        start, split = self.configurations[:1], self.configurations[1:].size
+        configurations = np.vstack([start, vector[:split].reshape(len(self.controls), -1)])
+        return Motion(self.times, configurations, vector[split:].reshape(self.controls.shape))
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """What a ``Scene`` or ``System`` lowers to. The residual of a step is
+
+        M (v - v_previous) / dt - gravity + d(U + V + W)/dq + dD/dv,
+
+    with V the barriers and U, W and D summed over the terms and hull pairs.
+
+    Attributes:
+        gravity: The constant generalised force.
+        strides: The most that each coordinate may move in one Newton iteration.
+        energy_clamp: The potential in joules above which the paper's clamp flattens it.
+        position_clamp: The norm of the configuration above which it is clamped.
+        orientations: The first of the nine coordinates of each rotation matrix.
+        smoothing: Factor on the friction smoothing speeds of the terms.
+    """
+
+    mass: sparse.csr_array
+    gravity: Array
+    terms: tuple[Terms, ...]
+    hulls: HullPairs
+    anatomy: Anatomy
+    start: Start
+    strides: Array
+    energy_clamp: float
+    position_clamp: float
+    orientations: tuple[int, ...] = ()
+    smoothing: float = 1.0
+
+    @property
+    def size(self) -> int:
+        """Coordinates in one configuration."""
+        return len(self.gravity)
+
+    @property
+    def control_count(self) -> int:
+        """Controls in one step."""
+        return len(self.anatomy.actuators)
+
+    @cached_property
+    def least_mass(self) -> float:
+        """The smallest eigenvalue of the mass matrix."""
+        if self.mass.nnz == self.size:
+            return float(self.mass.diagonal().min())
+        return float(np.linalg.eigvalsh(self.mass.toarray())[0])
+
+    @property
+    def has_contact(self) -> bool:
+        """Whether there is any inequality or hull pair for continuation to soften."""
+        return bool(len(self.hulls.pairs)) or any(terms.kind.inequalities for terms in self.terms)
+
+    def softened(self, factor: float) -> Model:
+        """Barriers ``factor`` times as wide, and smoother friction, at the same resting gaps."""
+        if factor == 1:
+            return self
+        smoothing = factor**SMOOTHING_POWER
+        return replace(
+            self,
+            terms=tuple(terms.softened(factor) for terms in self.terms),
+            hulls=self.hulls.softened(factor, smoothing),
+            smoothing=self.smoothing * smoothing,
+        )
+
+    def velocities(self, motion: Motion) -> Array:
+        """The rate of the configuration at each node, by backward differences."""
+        rates = np.diff(motion.configurations, axis=0) / motion.steps[:, None]
+        return np.vstack([self.start.velocity, rates])
+
+    def determinants(self, configurations: Array) -> Array:
+        """det R of every rotation matrix, indexed by node and body."""
+        index = np.array(self.orientations, dtype=int)[:, None] + np.arange(9)
+        x, y, z = np.moveaxis(configurations[:, index].reshape(len(configurations), -1, 3, 3), 2, 0)
+        return np.einsum("tbk,tbk->tb", np.cross(x, y), z)
+
+
+def clamps(mass: sparse.csr_array, start: Start, energy: float) -> tuple[float, float]:
+    """Energy and position clamps far above anything physical, for a scene of this energy scale."""
+    kinetic = start.velocity @ (mass @ start.velocity) / 2
+    reach = 1 + np.linalg.norm(start.configuration) + np.linalg.norm(start.velocity)
+    return CLAMP_MARGIN * float(energy + kinetic), CLAMP_MARGIN * float(reach)

@@ -1,0 +1,183 @@
+"""Kinds of term, each one small CasADi graph, and the tables of their instances.
+
+A term sees the configuration only through its *features*: affine functions of it, such as a
+point or an axis of a body in the world frame. So one kind serves every body, in 3D and planar
+scenes alike, and the world is a feature with no coefficients.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+
+from cito_sym.checks import Array, Indices
+from cito_sym.symbolic.barriers import Barrier, soften
+from cito_sym.symbolic.graph import Graph
+from cito_sym.symbolic.smooth import Expression
+
+Role = Literal["smooth", "steep", "proximity"]
+
+
+class Symbols(NamedTuple):
+    """What a kind's formulas may use.
+
+    Constraints and the potential use ``current``; the work adds ``controls``; the dissipation
+    uses ``previous``, ``rate`` and ``loads``, the inequalities' forces at the previous node.
+    ``smoothing`` is 1 in the stated problem and larger during continuation.
+    """
+
+    current: Expression
+    previous: Expression
+    rate: Expression
+    controls: Expression
+    parameters: Expression
+    loads: Expression
+    step: Expression
+    smoothing: Expression
+
+
+class Formulas(NamedTuple):
+    """A kind's share of the system: h = 0, h > 0, and U, W (joules) and D (watts)."""
+
+    equalities: Expression = ()
+    inequalities: Expression = ()
+    potential: Expression = 0
+    work: Expression = 0
+    dissipation: Expression = 0
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A graph from ``Symbols`` to ``Formulas``. A kind with equalities has nothing else.
+
+    The role tells the step solver's line search how to treat it: "smooth" by its quadratic
+    model, "steep" exactly, and "proximity" exactly but only while an inequality is in its band.
+    """
+
+    name: str
+    role: Role
+    graph: Graph
+
+    @classmethod
+    def define(
+        cls,
+        name: str,
+        role: Role,
+        formulas: Callable[[Symbols], Formulas],
+        *,
+        features: int,
+        parameters: int = 0,
+        controls: int = 0,
+        inequalities: int = 0,
+    ) -> Kind:
+        """Trace the formulas for the given sizes."""
+        sizes = (features, features, features, controls, parameters, inequalities, 1, 1)
+        symbols = Symbols(*map(ca.SX.sym, Symbols._fields, sizes))
+        return cls(name, role, Graph.trace(symbols, [column(f) for f in formulas(symbols)]))
+
+    def symbols(self) -> Symbols:
+        """Fresh symbols of this kind's sizes."""
+        return Symbols(*map(ca.SX.sym, Symbols._fields, self.graph.input_sizes))
+
+    @property
+    def sizes(self) -> Symbols:
+        """The length of each input."""
+        return Symbols(*self.graph.input_sizes)
+
+    @property
+    def equalities(self) -> int:
+        """How many equalities one term has."""
+        return self.graph.output_sizes[0]
+
+    @property
+    def inequalities(self) -> int:
+        """How many inequalities one term has."""
+        return self.graph.output_sizes[1]
+
+
+def column(value: Expression) -> Expression:
+    """An expression, a number or a sequence of them as one SX column."""
+    if isinstance(value, list | tuple):
+        return ca.vertcat(ca.SX(0, 1), *(column(item) for item in value))
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return column(value.ravel().tolist())
+    return ca.vec(ca.SX(value))
+
+
+def affine(rows: sparse.csr_array, configurations: Array) -> Array:
+    """Features of one configuration or a stack of them; the last column is the constant."""
+    ones = np.ones((*configurations.shape[:-1], 1))
+    return (rows @ np.concatenate([configurations, ones], axis=-1).T).T
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Every instance of one kind. Arrays have the instance first."""
+
+    kind: Kind
+    labels: tuple[str, ...]
+    features: sparse.csr_array
+    parameters: Array
+    controls: Indices
+    barriers: Array
+
+    def softened(self, factor: float) -> Terms:
+        """The same terms with wider inequality barriers."""
+        return replace(self, barriers=soften(self.barriers, factor))
+
+    def constraints(self, configurations: Array) -> Array:
+        """Equalities then inequalities, indexed by configuration, instance and constraint."""
+        nodes, count = len(configurations), len(self.labels)
+        size = self.kind.equalities + self.kind.inequalities
+        if not size:
+            return np.zeros((nodes, count, 0))
+        symbols = self.kind.symbols()
+        values = ca.vertcat(*self.kind.graph(*symbols)[:2])
+        function = ca.Function("constraints", [symbols.current, symbols.parameters], [values])
+        features = affine(self.features, configurations).reshape(nodes * count, -1)
+        result = function.map(nodes * count)(features.T, np.tile(self.parameters, (nodes, 1)).T)
+        return result.full().T.reshape(nodes, count, size)
+
+
+@dataclass
+class TermTable:
+    """Collects instances, and groups them by kind."""
+
+    _rows: dict[Kind, list[tuple]] = field(default_factory=dict)
+
+    def add(
+        self,
+        kind: Kind,
+        label: str,
+        features: Sequence[Array],
+        parameters: Sequence[float] = (),
+        controls: Sequence[int] = (),
+        barriers: Sequence[Barrier] = (),
+    ) -> None:
+        """Add an instance. Features are rows of n coefficients and a constant."""
+        rows = np.vstack(features)
+        rows[np.abs(rows) < 1e-14] = 0
+        self._rows.setdefault(kind, []).append((label, rows, parameters, controls, barriers))
+
+    def groups(self) -> tuple[Terms, ...]:
+        """One table for each kind."""
+        groups = []
+        for kind, instances in self._rows.items():
+            labels, rows, parameters, controls, barriers = zip(*instances, strict=True)
+            shape = (len(labels), kind.equalities + kind.inequalities, len(Barrier._fields))
+            groups.append(
+                Terms(
+                    kind,
+                    labels,
+                    sparse.csr_array(np.vstack(rows)),
+                    np.array(parameters, dtype=float),
+                    np.array(controls, dtype=np.int32),
+                    np.array(barriers, dtype=float).reshape(shape),
+                )
+            )
+        return tuple(groups)
