@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+EXAMPLES = $(wildcard examples/*.py examples/*/*.py)
 
 .PHONY: run test lint
 
@@ -14,6 +15,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(if $(EXAMPLES),$(BIN)/mypy --allow-untyped-defs --check-untyped-defs --explicit-package-bases $(EXAMPLES))
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
