@@ -77,6 +77,17 @@ def inset_directions(vertices: ArrayLike) -> tuple[Array, float]:
     return directions, inradius
 
 
+def signed_distance(first: Array, second: Array) -> float:
+    """The gap in metres between two hulls, or minus the depth of their overlap."""
+    differences = (first[:, None] - second).reshape(-1, 3)
+    scale = np.abs(differences).max()
+    weights = nnls(np.vstack([differences.T / scale, np.ones(len(differences))]), np.eye(4)[3])[0]
+    gap = float(np.linalg.norm(weights @ differences) / weights.sum())
+    if gap > 1e-9 * scale:
+        return gap
+    return float(ConvexHull(differences, qhull_options="QJ").equations[:, 3].max())
+
+
 def _wide_tetrahedron(points: Array) -> list[int]:
     chosen = [int(np.linalg.norm(points - points.mean(axis=0), axis=1).argmax())]
     offsets = points - points[chosen[0]]
