@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 from scipy.stats import qmc
 
 from cito_sym.errors import InputError
-from cito_sym.scene.hulls import footprint, inset_directions, simplify
+from cito_sym.scene.hulls import footprint, inset_directions, signed_distance, simplify
 from cito_sym.scene.shapes import Box, Capsule, Cylinder, Hull, Sphere
 
 norm = np.linalg.norm
@@ -123,3 +123,11 @@ def test_insets_of_a_box_and_a_ramp_are_exact():
     directions, inradius = inset_directions(RAMP)
     assert directions[0] == pytest.approx([-1 / np.tan(np.arctan(0.05 / 4) / 2), -1, -1])
     assert inradius == pytest.approx((4.05 - np.hypot(4, 0.05)) / 2)
+
+
+@pytest.mark.parametrize(
+    ("offset", "distance"), [((1.3, 1.4, 0), 0.5), ((0.2, 0.9, 0), -0.1), ((1, 0, 0), 0)]
+)
+def test_signed_distance_between_cubes(offset, distance):
+    cube = Box((1, 1, 1)).vertices
+    assert signed_distance(cube, cube + offset) == pytest.approx(distance, abs=1e-8)

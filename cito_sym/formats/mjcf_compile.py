@@ -13,7 +13,7 @@ import numpy as np
 
 from cito_sym.errors import FileError, require
 from cito_sym.formats.robot_description import MAX_LINKS, Notes
-from cito_sym.formats.robot_masses import IMPOSSIBLE_INERTIA, is_possible, nearest_possible
+from cito_sym.formats.robot_masses import IMPOSSIBLE_INERTIA, is_possible, nearest_solid
 from cito_sym.formats.xml_file import MAX_XML_DEPTH, MAX_XML_ELEMENTS, Element, read_xml
 
 MAX_INCLUDES = 1_000
@@ -117,7 +117,7 @@ def _mend_inertia(body: Element, notes: Notes) -> None:
     tensor[rows, columns] = tensor[columns, rows] = inertial.numbers(key, len(rows), 0)
     if not is_possible(tensor):
         notes.add(IMPOSSIBLE_INERTIA, body.get("name", f"the body on line {body.line}"), warn=True)
-        tensor = nearest_possible(tensor)
+        tensor = nearest_solid(tensor)
     # MuJoCo wants the triangle inequality to hold strictly, rounding included.
     tensor += np.eye(3) * (1e-12 * np.trace(tensor) + PLACEHOLDER_MASS)
     inertial.set(key, " ".join(map(str, tensor[rows, columns])))

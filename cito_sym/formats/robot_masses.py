@@ -55,11 +55,12 @@ def is_possible(inertia: Array) -> bool:
     return bool(least + middle - most >= -1e-12 * abs(most))
 
 
-def nearest_possible(inertia: Array) -> Array:
-    """The inertia of some distribution of mass that is nearest in the Frobenius norm."""
+def nearest_solid(inertia: Array) -> Array:
+    """The possible inertia that is nearest in the Frobenius norm, thickened where it is flat."""
     moments, axes = np.linalg.eigh(inertia)
     sums = 1 - np.eye(3)
-    return axes * (sums @ nnls(sums, moments)[0]) @ axes.T
+    spreads = nnls(sums, moments)[0]
+    return axes * (sums @ np.maximum(spreads, THINNEST * spreads.max())) @ axes.T
 
 
 def _absorb(robot: Robot, keeper: Link, link: Link) -> None:
@@ -122,15 +123,14 @@ def _fill_shapes(robot: Robot, link: Link, total: float) -> None:
 
 
 def _mend_inertia(robot: Robot, link: Link) -> None:
-    moments, axes = np.linalg.eigh(nearest_possible(link.inertia))
-    spreads = moments.sum() / 2 - moments
-    if moments.sum() > 1e-12 * link.mass:
+    solid = nearest_solid(link.inertia)
+    if np.trace(solid) > 1e-12 * link.mass:
+        spreads = np.trace(link.inertia) / 2 - np.linalg.eigvalsh(link.inertia)
         if spreads.min() < 1e-3 * THINNEST * spreads.max():
             flat = "flat inertias were given a little thickness"
             message = flat if is_possible(link.inertia) else IMPOSSIBLE_INERTIA
             robot.notes.add(message, link.name, warn=True)
-            spreads = np.maximum(spreads, THINNEST * spreads.max())
-            link.inertia = axes * (spreads.sum() - spreads) @ axes.T
+            link.inertia = solid
     elif link.colliders:
         robot.notes.add("links with no inertia got that of their shapes", link.name, warn=True)
         link.inertia = link.mass * _shape_moments(link)[2]
