@@ -1,8 +1,39 @@
 """Plan robot motions through contact."""
 
 from cito_sym.errors import CitoError, CitoWarning
+from cito_sym.formats.robot import load_robot
+from cito_sym.kernels.pair import pair_contact
+from cito_sym.planning.simulation import simulate
+from cito_sym.planning.solution import Solution
+from cito_sym.planning.solve import solve
+from cito_sym.planning.trajectory import Trajectory
+from cito_sym.problem.problem import Problem
 from cito_sym.scene.joints import Axis
 from cito_sym.scene.scene import Scene
 from cito_sym.scene.shapes import Box, Capsule, Cylinder, Hull, Sphere
 from cito_sym.symbolic.barriers import Barriers
+from cito_sym.symbolic.smooth import rotation_vector, smooth_norm
 from cito_sym.symbolic.system import System
+
+__all__ = [
+    "Axis",
+    "Barriers",
+    "Box",
+    "Capsule",
+    "CitoError",
+    "CitoWarning",
+    "Cylinder",
+    "Hull",
+    "Problem",
+    "Scene",
+    "Solution",
+    "Sphere",
+    "System",
+    "Trajectory",
+    "load_robot",
+    "pair_contact",
+    "rotation_vector",
+    "simulate",
+    "smooth_norm",
+    "solve",
+]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -51,6 +52,24 @@ class Motion:
         configurations = np.vstack([start, vector[:split].reshape(len(self.controls), -1)])
         return Motion(self.times, configurations, vector[split:].reshape(self.controls.shape))
 
+    def until(self, node: int) -> Motion:
+        """The part that ends at a node."""
+        return Motion(self.times[: node + 1], self.configurations[: node + 1], self.controls[:node])
+
+    def since(self, node: int) -> Motion:
+        """The part that begins at a node, with its times from 0."""
+        times = self.times[node:] - self.times[node]
+        return Motion(times, self.configurations[node:], self.controls[node:])
+
+    @staticmethod
+    def joined(pieces: Sequence[Motion]) -> Motion:
+        """Motions end to end. Each begins at the time and the node where the one before ends."""
+        return Motion(
+            np.concatenate([pieces[0].times[:1], *(piece.times[1:] for piece in pieces)]),
+            np.vstack([pieces[0].configurations[:1], *(p.configurations[1:] for p in pieces)]),
+            np.vstack([piece.controls for piece in pieces]),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -98,6 +117,11 @@ class Model:
             return float(self.mass.diagonal().min())
         return float(np.linalg.eigvalsh(self.mass.toarray())[0])
 
+    @cached_property
+    def metric_scale(self) -> float:
+        """One over the heaviest coordinate's mass, to weigh motion alike in light and heavy scenes."""
+        return 1 / float(self.mass.diagonal().max())
+
     @property
     def has_contact(self) -> bool:
         """Whether there is any inequality or hull pair for continuation to soften."""
@@ -119,6 +143,13 @@ class Model:
         """The rate of the configuration at each node, by backward differences."""
         rates = np.diff(motion.configurations, axis=0) / motion.steps[:, None]
         return np.vstack([self.start.velocity, rates])
+
+    def continued(self, motion: Motion) -> Model:
+        """The model, starting where this motion of it ends."""
+        angles = self.anatomy.unwrapped(motion.configurations, self.start.angles)[-1]
+        time = self.start.time + float(motion.times[-1])
+        start = Start(motion.configurations[-1], self.velocities(motion)[-1], angles, time)
+        return replace(self, start=start)
 
     def determinants(self, configurations: Array) -> Array:
         """det R of every rotation matrix, indexed by node and body."""

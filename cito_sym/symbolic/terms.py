@@ -143,6 +143,20 @@ class Terms:
         result = function.map(nodes * count)(features.T, np.tile(self.parameters, (nodes, 1)).T)
         return result.full().T.reshape(nodes, count, size)
 
+    def forces(self, values: Array) -> Array:
+        """The penalty force, minus the barrier's slope, at each of those constraint values."""
+        value, barrier = ca.SX.sym("value"), ca.SX.sym("barrier", len(Barrier._fields))
+        penalty = Barrier.on_equality if self.kind.equalities else Barrier.on_inequality
+        slope = ca.gradient(penalty(Barrier(*ca.vertsplit(barrier)), value), value)
+        function = ca.Function("force", [value, barrier], [-slope])
+        barriers = np.broadcast_to(self.barriers, (*values.shape, barrier.numel()))
+        acting = (values + barriers[..., 3] < barriers[..., 0]) | bool(self.kind.equalities)
+        forces = np.zeros(values.shape)
+        if acting.any():
+            mapped = function.map(int(acting.sum()))
+            forces[acting] = mapped(values[acting][None], barriers[acting].T).full()[0]
+        return forces
+
 
 @dataclass
 class TermTable:

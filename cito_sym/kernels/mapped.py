@@ -1,0 +1,46 @@
+"""Evaluates one CasADi function at every node, compiled where there is a compiler."""
+
+from __future__ import annotations
+
+import ctypes
+
+import casadi as ca
+import numpy as np
+
+from cito_sym.checks import Array
+from cito_sym.kernels.bindings import address, call, reals
+from cito_sym.kernels.compiler import Unit, c_source, find_compiler, load_libraries, packaged
+
+MOST_COMPILED = 20_000  # instructions, beyond which compiling takes longer than it saves
+
+
+class Mapped:
+    """A function with dense inputs and outputs. Arrays have one row a node."""
+
+    def __init__(self, function: ca.Function) -> None:
+        self._function = function
+        self._inputs = [function.numel_in(k) for k in range(function.n_in())]
+        self._outputs = [function.numel_out(k) for k in range(function.n_out())]
+        self._loop = None
+        if find_compiler() and function.n_instructions() <= MOST_COMPILED:
+            units = [Unit(packaged("map.c")), Unit({"mapped.c": c_source([function])})]
+            loop, library = load_libraries(units)
+            self._loop, self._kernel = loop.cito_map, getattr(library, function.name())
+
+    def __call__(self, *arguments: Array) -> list[Array]:
+        """The outputs at every node."""
+        nodes = len(arguments[0])
+        inputs = [
+            reals(x).reshape(nodes, size) for x, size in zip(arguments, self._inputs, strict=True)
+        ]
+        if self._loop is None:
+            results = self._function.map(nodes).call([ca.DM(x.T) for x in inputs])
+            return [
+                x.full().T.reshape(nodes, size)
+                for x, size in zip(results, self._outputs, strict=True)
+            ]
+        outputs = [np.empty((nodes, size)) for size in self._outputs]
+        pointers = (ctypes.c_void_p * (len(inputs) + len(outputs)))(*map(address, inputs + outputs))
+        sizes = np.array(self._inputs + self._outputs, dtype=np.int32)
+        call(self._loop, self._kernel, nodes, len(inputs), len(sizes), pointers, sizes)
+        return outputs

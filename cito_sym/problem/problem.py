@@ -1,0 +1,111 @@
+"""The planning problem that a user states."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cito_sym import checks
+from cito_sym.errors import InputError
+from cito_sym.kernels.engine import ControlSet
+from cito_sym.problem import mesh
+from cito_sym.problem.guess import admissible
+from cito_sym.problem.nlp import Nlp
+from cito_sym.problem.objective import Cost, cost_graph
+from cito_sym.problem.program import Program, Task
+from cito_sym.problem.start import lowered, settled
+from cito_sym.scene.scene import Scene
+from cito_sym.symbolic.model import Model
+from cito_sym.symbolic.state import State
+from cito_sym.symbolic.system import System
+
+
+class Problem:
+    """Costs on the motion of a scene or system, from its start state.
+
+    Args:
+        system: A ``Scene`` or ``System``. Later changes to it do not reach this problem.
+        horizon: Seconds to plan.
+        dt: The longest time step. The solver halves steps where it must.
+    """
+
+    def __init__(self, system: Scene | System, horizon: float = 2.0, dt: float = 0.025) -> None:
+        self._times = mesh.uniform(checks.positive(horizon, "horizon"), checks.positive(dt, "dt"))
+        self._unsettled = lowered(system)
+        self._controls = ControlSet.of(self._unsettled)
+        self._costs: list[Cost] = []
+
+    @property
+    def horizon(self) -> float:
+        """Seconds to plan."""
+        return float(self._times[-1])
+
+    @property
+    def dt(self) -> float:
+        """The first mesh's step, in seconds."""
+        return float(self._times[1])
+
+    def add_running_cost(
+        self, cost: Callable[[State], Any], weight: float = 1.0, *, squared: bool = True
+    ) -> None:
+        """Add the time integral of ``weight * |cost(state)|^2``.
+
+        With ``squared=False``, the function gives any smooth scalar, and that is integrated.
+        """
+        self._add_cost(cost, weight, False, squared)
+
+    def add_final_cost(
+        self, cost: Callable[[State], Any], weight: float = 1.0, *, squared: bool = True
+    ) -> None:
+        """Add ``weight * |cost(state)|^2``, or with ``squared=False`` a scalar, at the horizon."""
+        self._add_cost(cost, weight, True, squared)
+
+    def set_control_bounds(self, lower: Any = -1.0, upper: Any = 1.0) -> None:
+        """Narrow the controls' range within [-1, 1]: one number for all, or one for each."""
+        count = self._unsettled.control_count
+        low, high = (
+            checks.array(np.full(count, value) if np.isscalar(value) else value, what, (count,))
+            for value, what in ((lower, "lower"), (upper, "upper"))
+        )
+        if (low < -1).any() or (high > 1).any() or (low > high).any():
+            raise InputError("control bounds must satisfy -1 <= lower <= upper <= 1")
+        self._set_controls(replace(self._controls, lower=low, upper=high))
+
+    def add_control_inequality(self, matrix: Any, bound: Any) -> None:
+        """Require ``matrix @ controls <= bound`` at every step."""
+        old, rows = self._controls, np.atleast_2d(checks.array(matrix, "matrix"))
+        rows = checks.array(rows, "matrix", (None, len(old.lower)))
+        bound = checks.array(np.atleast_1d(checks.array(bound, "bound")), "bound", (len(rows),))
+        lengths = np.linalg.norm(rows, axis=1)
+        if not lengths.all():
+            raise InputError("a control inequality has a row of zeros")
+        matrix = np.vstack([old.matrix, rows / lengths[:, None]])
+        self._set_controls(replace(old, matrix=matrix, bound=np.append(old.bound, bound / lengths)))
+
+    def nlp(self, times: Any = None) -> Nlp:
+        """The stated problem on a mesh, by default the first, for any solver."""
+        return Nlp(Program(self._task()), self._times if times is None else mesh.checked(times))
+
+    def _add_cost(
+        self, cost: Callable[[State], Any], weight: Any, final: bool, squared: bool
+    ) -> None:
+        name = f"{'final' if final else 'running'} cost {len(self._costs) + 1}"
+        weight = checks.non_negative(weight, f"the weight of {name}")
+        graph = cost_graph(self._unsettled, cost, name, squared)
+        self._costs.append(Cost(name, graph, weight, final, bool(squared)))
+
+    def _set_controls(self, controls: ControlSet) -> None:
+        if np.isnan(admissible(controls, np.zeros((1, len(controls.lower))))).any():
+            raise InputError("no control satisfies these bounds and inequalities together")
+        self._controls = controls
+
+    @cached_property
+    def _model(self) -> Model:
+        return settled(self._unsettled)
+
+    def _task(self) -> Task:
+        return Task(self._model, tuple(self._costs), self._controls, self._times)

@@ -1,0 +1,89 @@
+"""A problem as plain data, and the solver's view of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cito_sym.checks import Array
+from cito_sym.errors import InputError
+from cito_sym.kernels.backend import engine_for
+from cito_sym.kernels.engine import ControlSet
+from cito_sym.problem.clamped import clamps_inactive
+from cito_sym.problem.guess import default_guess
+from cito_sym.problem.objective import Cost, Objective
+from cito_sym.symbolic.model import Model, Motion
+
+NOISE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A model with a valid start, its costs, its admissible controls and its first mesh."""
+
+    model: Model
+    costs: tuple[Cost, ...]
+    controls: ControlSet
+    times: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A motion with its objective and residuals.
+
+    It is ``usable`` if they are finite, no clamp acts, and no body is a mirror image.
+    """
+
+    motion: Motion
+    objective: float
+    residuals: Array
+    potentials: Array
+    violation: float
+    usable: bool
+
+
+class Program:
+    """What the solver sees of a task: residuals, Jacobian blocks and costs, on any mesh."""
+
+    def __init__(self, task: Task, objective: Objective | None = None) -> None:
+        self.task, self.model, self.controls = task, task.model, task.controls
+        self.engine = engine_for(task.model)
+        self.objective = objective or Objective(task.costs)
+
+    def softened(self, factor: float) -> Program:
+        """The same costs on a model with wider barriers."""
+        if factor == 1:
+            return self
+        return Program(replace(self.task, model=self.model.softened(factor)), self.objective)
+
+    def point(self, motion: Motion) -> Point:
+        """Evaluate a motion."""
+        with np.errstate(all="ignore"):
+            residuals, potentials = self.engine.residuals(motion)
+            value, violation = self.objective.value(self.model, motion), np.abs(residuals).sum()
+            usable = (
+                np.isfinite(value + violation)
+                and clamps_inactive(self.engine, motion, potentials)
+                and (self.model.determinants(motion.configurations) > 0).all()
+            )
+        return Point(motion, value, residuals, potentials, float(violation), bool(usable))
+
+    def require_finite_costs(self, motion: Motion) -> None:
+        """Raise an error that names a cost which is not finite, or has no gradient, at a guess."""
+        for name, share in self.objective.shares(self.model, motion).items():
+            if not np.isfinite(share):
+                raise InputError(
+                    f"{name} is NaN or infinite at the guess; check its roots and logs"
+                )
+        if not np.isfinite(self.objective.expansion(self.model, motion)[0]).all():
+            raise InputError(
+                "a cost's gradient is NaN or infinite at the guess; for a norm or a rotation's "
+                "logarithm, use cito_sym.smooth_norm or cito_sym.rotation_vector"
+            )
+
+    def guess(self, times: Array, seed: int = 0, noise: float = NOISE) -> Motion:
+        """The default guess."""
+        shape = len(times) - 1, self.model.control_count
+        values = noise * np.random.default_rng(seed).standard_normal(shape)
+        return default_guess(self.engine, times, self.controls, values)

@@ -1,0 +1,56 @@
+"""Feedback that keeps a forward walk near a motion which is not quite feasible."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cito_sym.checks import Array
+from cito_sym.kernels.engine import Curvature, Engine, Policy
+from cito_sym.problem import mesh
+from cito_sym.symbolic.model import Model, Motion
+
+NODE_WEIGHT = 10.0
+
+
+def proximal(model: Model, steps: Array, node_weight: float = NODE_WEIGHT) -> Curvature:
+    """The integral of the mass-weighted change of the configuration, plus that of the controls."""
+    scale = node_weight * model.metric_scale
+    return Curvature.metric(scale * model.mass, np.ones(model.control_count), steps)
+
+
+def regulator(engine: Engine, motion: Motion) -> Array | None:
+    """The gains that best hold the linearised dynamics to the motion, if there are any."""
+    factor = engine.linearise(motion).factorise(proximal(engine.model, motion.steps, 1000.0))
+    return factor.gains if factor and np.isfinite(factor.gains).all() else None
+
+
+def follower(motion: Motion, gains: Array | None, times: Array) -> Policy:
+    """The policy that follows a motion on another mesh, reading the state at the old instants."""
+    target = mesh.resampled(motion, times)
+    if gains is None:
+        return Policy(target.controls, target.configurations, target.configurations)
+    old, step = mesh.covering_steps(motion.times, times), np.arange(len(times) - 1)
+    newer = np.minimum(mesh.nearest_nodes(times, motion.times[old]), step)
+    before = motion.times[np.maximum(old - 1, 0)]
+    older = np.maximum(np.minimum(mesh.nearest_nodes(times, before), newer - 1), 0)
+    span = times[newer] - times[older]
+    moved = _stretched(gains[old], motion.times[old] - before, span)
+    sensed = np.column_stack([newer, older])
+    return Policy(target.controls, target.configurations, target.configurations, moved, sensed)
+
+
+def stepwise(motion: Motion, gains: Array, times: Array) -> Array:
+    """The same feedback on position and velocity, as gains on another mesh's last two nodes."""
+    old = mesh.covering_steps(motion.times, times)
+    return _stretched(
+        gains[old], np.append(0, motion.steps)[old], np.append(0, np.diff(times)[:-1])
+    )
+
+
+def _stretched(gains: Array, old_span: Array, new_span: Array) -> Array:
+    """Gains on two nodes, for nodes that are another time apart."""
+    known = (old_span > 0) & (new_span > 0)
+    stretch = np.divide(old_span, new_span, out=np.zeros(len(gains)), where=known)
+    on_newer, on_older = np.split(gains, 2, axis=2)
+    stretched = on_older * stretch[:, None, None]
+    return np.concatenate([on_newer + on_older - stretched, stretched], axis=2)

@@ -1,0 +1,180 @@
+"""Checks a plan from its motion and multipliers alone, with none of the solver's state."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import nnls
+
+from cito_sym.checks import Array
+from cito_sym.problem.clamped import DISSIPATION, clamps_inactive
+from cito_sym.problem.nlp import Nlp
+from cito_sym.problem.program import Program
+from cito_sym.solver.energy import energy_margins
+from cito_sym.solver.stationarity import ACTIVE
+from cito_sym.symbolic.model import Motion
+
+CLAIM = (
+    "It claims local stationarity only, of the smoothed problem on this mesh with the penalty's "
+    "forces: not a local or global minimum, and not that the task is done."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """The paper's eps-KKT and Fritz-John conditions at a plan. ``print`` shows them.
+
+    Attributes:
+        residual_l1: The l1 norm of every step's unbalanced force.
+        stationarity: The 2-norm of the Lagrangian's gradient, with the best multipliers on the
+            control limits that are active.
+        control_violation: How far the controls leave their admissible set.
+        max_equality: The largest violation of a joint, a rotation or another equality.
+        equality_band: The same as a fraction of its barrier's width.
+        min_inequality: The least slack of a limit, a contact or another inequality.
+        complementarity: The largest slack at which a penalty force acts.
+        max_force: The largest penalty force of any constraint. Inequalities' only ever push.
+        energy_margin: The least margin of the energy check, in logarithms.
+        clamps_inactive: Whether the residual is the physical one at every node.
+        min_determinant: Of the rotation matrices; 1 if there are none.
+        crossings: Steps in which two hulls pass through each other.
+        objective_multiplier, normalised_multipliers: The objective's and the dynamics' entries of
+            the Clarke-Fritz-John multipliers, whose whole tuple has unit norm.
+    """
+
+    tolerance: float
+    residual_l1: float
+    stationarity: float
+    control_violation: float
+    max_equality: float
+    equality_band: float
+    min_inequality: float
+    complementarity: float
+    max_force: float
+    energy_margin: float
+    clamps_inactive: bool
+    min_determinant: float
+    crossings: int
+    objective_multiplier: float
+    normalised_multipliers: Array = field(repr=False)
+
+    @property
+    def failures(self) -> tuple[str, ...]:
+        """The conditions that do not hold."""
+        return tuple(name for name, _, passed in self._checks() if not passed)
+
+    @property
+    def holds(self) -> bool:
+        """Whether every condition holds."""
+        return not self.failures
+
+    def __str__(self) -> str:
+        verdict = "holds" if self.holds else f"does NOT hold ({', '.join(self.failures)})"
+        lines = [
+            f"  {name:<14}{'ok' if ok else 'FAILS':<7}{text}" for name, text, ok in self._checks()
+        ]
+        lines += [
+            f"  penalty forces reach {self.max_force:.3g}, and act within a slack of "
+            f"{self.complementarity:.3g}",
+            f"  the objective's normalised Fritz-John multiplier is {self.objective_multiplier:.3g}",
+        ]
+        return "\n".join([f"The certificate {verdict}.", *lines, CLAIM])
+
+    def _checks(self) -> list[tuple[str, str, bool]]:
+        limit = f"(at most {self.tolerance:g})"
+        equality = f"{self.max_equality:.2e}, {self.equality_band:.0%} of the band"
+        return [
+            ("residual", f"{self.residual_l1:.2e} {limit}", self.residual_l1 <= self.tolerance),
+            (
+                "stationarity",
+                f"{self.stationarity:.2e} {limit}",
+                self.stationarity <= self.tolerance,
+            ),
+            (
+                "controls",
+                f"outside by {self.control_violation:.1e}",
+                self.control_violation <= ACTIVE,
+            ),
+            ("equalities", equality, self.equality_band < 1),
+            ("inequalities", f"least slack {self.min_inequality:.2e}", self.min_inequality > 0),
+            ("energy", f"least log margin {self.energy_margin:.3g}", self.energy_margin >= 0),
+            ("clamps", "inactive" if self.clamps_inactive else "active", self.clamps_inactive),
+            ("orientation", f"least det R {self.min_determinant:.6f}", self.min_determinant > 0),
+            ("crossings", f"{self.crossings} between nodes", self.crossings == 0),
+        ]
+
+
+def certify(program: Program, motion: Motion, multipliers: Array, tolerance: float) -> Certificate:
+    """Evaluate every condition on the stated problem."""
+    nlp, model, engine, x = Nlp(program, motion.times), program.model, program.engine, motion.vector
+    multipliers, (rows, bound) = multipliers.ravel(), program.controls.inequalities
+    excess = motion.controls @ rows.T - bound
+    with np.errstate(all="ignore"):
+        gradient = nlp.gradient(x) + nlp.jacobian(x).T @ multipliers
+        on_controls = gradient[len(multipliers) :].reshape(motion.controls.shape)
+        from_limits = _normal_cone(rows, excess >= -ACTIVE, on_controls)
+        on_controls += from_limits
+        scale = np.linalg.norm(
+            [1, np.linalg.norm(from_limits), *_dual_norms(program, motion, multipliers)]
+        )
+        return Certificate(
+            tolerance=tolerance,
+            residual_l1=float(np.abs(nlp.residual(x)).sum()),
+            stationarity=float(np.linalg.norm(gradient)),
+            control_violation=float(excess.max(initial=0)),
+            **_bands(program, motion),
+            energy_margin=float(energy_margins(program, motion, tolerance).min()),
+            clamps_inactive=clamps_inactive(engine, motion, engine.residuals(motion)[1]),
+            min_determinant=float(model.determinants(motion.configurations).min(initial=1)),
+            crossings=int((engine.crossings(motion) >= 0).sum()),
+            objective_multiplier=float(1 / scale),
+            normalised_multipliers=multipliers / scale,
+        )
+
+
+def _normal_cone(rows: Array, active: Array, gradient: Array) -> Array:
+    """For each step, the vector in the normal cone that best cancels the controls' gradient."""
+    result = np.zeros_like(gradient)
+    for step in np.flatnonzero(active.any(axis=1) & np.isfinite(gradient).all(axis=1)):
+        normals = rows[active[step]].T
+        result[step] = normals @ nnls(normals, -gradient[step])[0]
+    return result
+
+
+def _dual_norms(program: Program, motion: Motion, multipliers: Array) -> list[float]:
+    """Norms of the multipliers m, and of the damping graph's normals (G'm, dt K m, -m)."""
+    size, steps = program.model.size, len(motion.controls)
+    entries = program.engine.linearise(motion, np.tile(DISSIPATION, (steps, 1))).matrix().tocoo()
+    step, own = entries.row // size, entries.row // size == entries.col // size
+    place, products = step * size + entries.col % size, entries.data * multipliers[entries.row]
+    mixed = np.bincount(place, products * (step > 0), steps * size)
+    viscous = np.bincount(place, products * own * motion.steps[step], steps * size)
+    return [float(np.linalg.norm(x)) for x in (multipliers, mixed, viscous, multipliers)]
+
+
+def _bands(program: Program, motion: Motion) -> dict[str, float]:
+    """The constraints' values and their penalty forces, over all nodes."""
+    pairs = program.engine.contacts(motion)
+    equality, fraction, forces = [0.0], [0.0], [pairs.load.max(initial=0)]
+    slack = [program.engine.clearances(motion.configurations)[0].min()]
+    acting = [pairs.gap[pairs.load > 0].max(initial=0)]
+    for terms in program.model.terms:
+        values = terms.constraints(motion.configurations)
+        if not values.size:
+            continue
+        force = terms.forces(values)
+        forces.append(np.abs(force).max())
+        if terms.kind.equalities:
+            equality.append(np.abs(values).max())
+            fraction.append((np.abs(values) / terms.barriers[..., 0]).max())
+        else:
+            slack.append(values.min())
+            acting.append(values[force > 0].max(initial=0))
+    return {
+        "max_equality": float(np.max(equality)),
+        "equality_band": float(np.max(fraction)),
+        "min_inequality": float(np.min(slack)),
+        "complementarity": float(np.max(acting)),
+        "max_force": float(np.max(forces)),
+    }

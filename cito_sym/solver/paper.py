@@ -1,0 +1,91 @@
+"""``method="paper"``: straight steps, one second-order correction, and damped L-BFGS."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from cito_sym.checks import Array, Indices
+from cito_sym.problem import mesh
+from cito_sym.problem.program import Point
+from cito_sym.solver.constraint_phase import newton_phase
+from cito_sym.solver.diagnosis import stall
+from cito_sym.solver.lbfgs import CONDITIONING, DampedLbfgs
+from cito_sym.solver.line_search import straight_trials
+from cito_sym.solver.osqp_checked import QpFailure
+from cito_sym.solver.qp import Qp, Step, reduced_step, whole_step
+from cito_sym.solver.search import Search, identity
+
+BACKTRACKS = 45
+
+
+class Paper:
+    """See ``search.Method``. B has one L-BFGS block for the nodes and one for the controls."""
+
+    softness = 0.0
+
+    def __init__(self) -> None:
+        self._blocks: list[DampedLbfgs] = []
+        self._last: tuple[Array, Array, Array] | None = None
+
+    def step(self, search: Search, qp: Qp) -> Step:
+        """Update B with the last step, and solve."""
+        split = qp.residuals.size
+        if self._last is None:
+            self._blocks = [DampedLbfgs(split), DampedLbfgs(len(qp.gradient) - split)]
+        else:
+            moved, multipliers, before = self._last
+            change = _lagrangian_gradient(qp, multipliers) - before
+            self._blocks[0].update(moved[:split], change[:split])
+            self._blocks[1].update(moved[split:], change[split:])
+        nodes, controls = self._blocks
+        low_rank = (
+            block_diag(nodes.basis, controls.basis),
+            np.append(nodes.weights, controls.weights),
+        )
+        own = replace(qp, curvature=identity(qp, nodes.scale, controls.scale), low_rank=low_rank)
+        try:
+            return (whole_step if search.run.options.qp == "whole" else reduced_step)(own)
+        except QpFailure as failure:
+            if self._last is None:
+                raise stall(search, str(failure)) from failure
+        self._last = None
+        return self.step(search, qp)
+
+    def descent(self, step: Step) -> float:
+        """|s|^2 over the conditioning bound."""
+        return float(step.vector @ step.vector) / CONDITIONING
+
+    def trials(self, search: Search, qp: Qp, step: Step) -> Iterator[tuple[float, Point]]:
+        """Backtrack along the step."""
+        return straight_trials(search, qp, step, BACKTRACKS)
+
+    def learn(self, search: Search, qp: Qp, step: Step, length: float, decrease: float) -> bool:
+        """Remember the step. After a failure, forget B once before giving up."""
+        fresh, multipliers = self._last is None, step.multipliers.ravel()
+        last = length * step.vector, multipliers, _lagrangian_gradient(qp, multipliers)
+        self._last = last if length else None
+        return length > 0 or not fresh
+
+    def restore(self, search: Search) -> Indices:
+        """The constraint-satisfaction phase."""
+        self._last = None
+        return newton_phase(search)
+
+    def refine(self, search: Search, times: Array) -> None:
+        """Put the mean of its neighbours, in configuration and control, at each new node."""
+        motion = search.point.motion
+        controls = np.vstack([motion.controls[:1], motion.controls])
+        refined = replace(
+            mesh.resampled(motion, times),
+            controls=mesh.interpolate(motion.times, controls, times[1:]),
+        )
+        self._last = search.gains = None
+        search.move(search.program.point(refined), "subdivision")
+
+
+def _lagrangian_gradient(qp: Qp, multipliers: Array) -> Array:
+    return qp.gradient + qp.jacobian.matrix().T @ multipliers

@@ -1,0 +1,55 @@
+"""The checks that call for shorter steps, and subdivision."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cito_sym import checks
+from cito_sym.checks import Array, Indices
+from cito_sym.kernels.engine import SINGULAR, SOFT, Jacobian
+from cito_sym.problem import mesh
+from cito_sym.problem.program import Program
+from cito_sym.solver.diagnosis import stall
+from cito_sym.solver.search import Search
+
+PAPER_THRESHOLD = 0.01
+SHORTEST = 2.0**-12  # of the first mesh's step
+SHORTEST_SOFT = 2.0**-4
+MOST_GROWTH = 32  # in the number of steps
+
+
+def singularity_threshold(program: Program, chosen: float | None) -> float:
+    """The paper's threshold, unless a body is so light that no step could pass it."""
+    if chosen is not None:
+        return chosen
+    return min(
+        PAPER_THRESHOLD, program.model.least_mass / np.diff(program.task.times).max() ** 2 / 2
+    )
+
+
+def linearise(search: Search) -> tuple[Jacobian, Indices]:
+    """The Jacobian at the iterate, and the steps that fail the singular-value check."""
+    program, motion = search.program, search.point.motion
+    threshold = singularity_threshold(program, search.run.options.singularity_threshold)
+    with search.run.timing("derivatives"):
+        jacobian = program.engine.linearise(motion, None, threshold, search.method.softness)
+    soft = (jacobian.condition == SOFT) & (search.method.softness > 0)
+    soft &= divisible(search, SHORTEST_SOFT)
+    return jacobian, np.flatnonzero((jacobian.condition == SINGULAR) | soft)
+
+
+def divisible(search: Search, shortest: float = SHORTEST) -> Array:
+    """Which steps are still longer than this fraction of the first mesh's."""
+    return search.point.motion.steps > 1.5 * shortest * np.diff(search.program.task.times).max()
+
+
+def subdivide(search: Search, steps: Indices, cause: str) -> None:
+    """Halve these steps, or stall if they are already as short as they may be."""
+    times, first = search.point.motion.times, search.program.task.times
+    most = min(MOST_GROWTH * len(first) + 256, checks.MAX_NODES)
+    if not divisible(search)[steps].all() or len(times) + len(steps) > most:
+        shortest = steps[np.diff(times)[steps].argmin()]
+        raise stall(search, f"{cause}, however short the step", int(shortest))
+    search.run.check_time()
+    search.run.subdivisions += len(steps)
+    search.method.refine(search, mesh.halved(times, steps))

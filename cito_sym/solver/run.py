@@ -1,0 +1,108 @@
+"""The clock, the limits and the history of one solve."""
+
+from __future__ import annotations
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from cito_sym.kernels.compiler import compile_seconds
+from cito_sym.solver.options import Options
+
+Status = Literal["converged", "iteration_limit", "time_limit", "interrupted", "stalled"]
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One row of the history. Read a field as ``row.objective`` or ``row["objective"]``.
+
+    Attributes:
+        seconds: Since the solve began, compiling included.
+        phase: "start", "constraint", "subdivision", "continuation" or "sqp".
+        stationarity: An upper bound, from the last QP; infinite before the first.
+        softness: How many times wider than stated the barriers were; 1 is the stated problem.
+    """
+
+    iteration: int
+    window: int
+    seconds: float
+    phase: str
+    objective: float
+    residual_l1: float
+    stationarity: float
+    step_length: float
+    softness: float
+    steps: int
+
+    def __getitem__(self, name: str) -> Any:
+        return vars(self)[name]
+
+
+class Stop(Exception):
+    """Ends a solve short of convergence."""
+
+    def __init__(self, status: Status, message: str) -> None:
+        super().__init__(message)
+        self.status: Status = status
+
+
+class Run:
+    """Counts for one window at a time; the clock runs over all of them."""
+
+    def __init__(
+        self, options: Options, callback: Callable[[Iteration], Any] | None = None
+    ) -> None:
+        self.options, self._callback, self._began = options, callback, time.perf_counter()
+        self.begin_window(0)
+
+    def begin_window(self, window: int) -> None:
+        """Start the counts again."""
+        self._window_began, self._compiled = time.perf_counter(), compile_seconds()
+        self.window, self.iterations, self.subdivisions = window, 0, 0
+        self.history: list[Iteration] = []
+        self._seconds: dict[str, float] = defaultdict(float)
+        self._silent = False
+
+    def record(self, **values: Any) -> None:
+        """Add a row to the history, and tell the callback."""
+        seconds = time.perf_counter() - self._began
+        self.history.append(Iteration(self.iterations, self.window, seconds, **values))
+        if self._callback and not self._silent:
+            self._callback(self.history[-1])
+
+    def wind_down(self) -> None:
+        """Call the callback no more, now that the search has stopped."""
+        self._silent = True
+
+    def begin_iteration(self) -> None:
+        """Count an iteration, or stop if a limit is reached."""
+        self.check_time()
+        if self.iterations >= self.options.max_iterations:
+            raise Stop("iteration_limit", f"stopped after {self.iterations} iterations")
+        self.iterations += 1
+
+    def check_time(self) -> None:
+        """Stop if the time is up."""
+        limit = self.options.time_limit
+        if limit is not None and time.perf_counter() - self._began >= limit:
+            raise Stop("time_limit", f"stopped at the time limit of {limit:g} s")
+
+    @contextmanager
+    def timing(self, part: str) -> Iterator[None]:
+        """Charge the time inside, apart from compiling, to a part of the breakdown."""
+        began = time.perf_counter() - compile_seconds()
+        try:
+            yield
+        finally:
+            self._seconds[part] += time.perf_counter() - compile_seconds() - began
+
+    @property
+    def seconds(self) -> dict[str, float]:
+        """This window's ``compile`` and ``solve`` times, and the parts of the latter."""
+        compiling = compile_seconds() - self._compiled
+        solving = time.perf_counter() - self._window_began - compiling
+        other = solving - sum(self._seconds.values())
+        return {"compile": compiling, "solve": solving, **self._seconds, "other": other}

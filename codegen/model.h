@@ -1,0 +1,72 @@
+/* A model as tables, and the functions that evaluate and solve one time step of it.
+ *
+ * Matrices are row-major. Nothing is allocated and no state is kept: `memory` is the caller's
+ * scratch of cito_memory_size() doubles, and calls with separate scratch may run at the same time.
+ */
+#ifndef CITO_MODEL_H
+#define CITO_MODEL_H
+
+#include <stddef.h>
+
+typedef int (*cito_kernel)(const double **, double **, long long *, double *, int);
+
+/* A sparse matrix, by rows. */
+typedef struct {
+    const int *start, *column;
+    const double *value;
+} cito_sparse;
+
+enum { CITO_SMOOTH, CITO_STEEP, CITO_PROXIMITY };
+enum { CITO_WIDTH, CITO_WEIGHT, CITO_STIFFNESS, CITO_SHIFT, CITO_BARRIER_SIZE = 5 };
+
+/* Every instance of one kind of term. The counts after `count` are for one instance. */
+typedef struct {
+    int count, features, parameters, controls, equalities, inequalities, role;
+    int first_feature, first_constraint;
+    const double *parameter;
+    const int *control; /* -1 for none */
+    cito_kernel constraints, gradient, hessian, sensitivity;
+} cito_terms;
+
+typedef struct {
+    int size, controls, features, constraints, groups;
+    int first_pose, hulls, moving_hulls, pairs;
+    double smoothing;
+    cito_sparse mass, feature;
+    const double *feature_offset, *gravity, *stride, *barrier;
+    const int *envelope; /* the first column that the terms reach in each row of the Hessian */
+    const cito_terms *terms;
+    cito_kernel band; /* force and stiffness of an equality's barrier */
+    const int *hull_carrier, *hull_start, *pair_start, *pair;
+    const double *vertex, *hull_box; /* box: centre and half extents in the carrier's frame */
+    const double *pair_parameter;
+    double reach; /* the greatest distance at which a pair acts */
+} cito_model;
+
+/* Factors on the parts of the residual; the clamps act through them. */
+enum { CITO_INERTIA, CITO_POTENTIAL, CITO_WORK, CITO_DISSIPATION, CITO_PARTS };
+
+/* The step that leaves `previous` with `velocity`. `scale` may be NULL for all ones. */
+typedef struct {
+    const double *previous, *velocity, *control, *scale;
+    double dt;
+} cito_step;
+
+enum { CITO_OK, CITO_NO_CONVERGENCE, CITO_INFEASIBLE, CITO_NO_ROOM };
+
+size_t cito_memory_size(const cito_model *model);
+
+/* The residual of the step that ends at `current`, and the potential there. */
+int cito_residual(const cito_model *model, const cito_step *step, const double *current,
+                  double *residual, double *potential, double *memory);
+
+/* Solves the step until the residual's l1 norm is below `tolerance`, or down to rounding.
+ * `current` holds a prediction on entry. With `nearby` NULL the bodies reach it, or stop short,
+ * without passing through each other; otherwise `nearby` is a solution of a similar step. */
+int cito_solve_step(const cito_model *model, const cito_step *step, double *current,
+                    const double *nearby, double tolerance, int *iterations, double *memory);
+
+/* The first pair that touches on the straight way between two configurations, or -1. */
+int cito_crossing(const cito_model *model, const double *from, const double *to, double *memory);
+
+#endif

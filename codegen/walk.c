@@ -1,0 +1,101 @@
+/* Walks forward in time under feedback, solving each step. */
+#include <math.h>
+#include <string.h>
+
+#include "horizon.h"
+
+/* A target motion, and what steers towards it. All but the target may be NULL. */
+typedef struct {
+    const double *configuration, *control;
+    const double *nearby;          /* a solved motion close to the target */
+    const double *gain;            /* for each step, controls x 2 size */
+    const int *sensed;             /* for each step, the two nodes that its gain reads */
+    const cito_jacobian *jacobian; /* predicts how an error carries on */
+} cito_policy;
+
+/* lower <= u <= upper, and matrix u <= bound. */
+typedef struct {
+    int rows;
+    const double *lower, *upper, *matrix, *bound;
+} cito_control_set;
+
+/* Clips u to its bounds, then draws it back towards the admissible `anchor` as far as needed. */
+static void admit(const cito_control_set *set, int m, const double *anchor, double *u)
+{
+    double part = 1;
+    for (int j = 0; j < m; j++) u[j] = fmin(fmax(u[j], set->lower[j]), set->upper[j]);
+    for (int r = 0; r < set->rows; r++) {
+        double room = set->bound[r], push = 0;
+        for (int j = 0; j < m; j++) {
+            room -= set->matrix[r * m + j] * anchor[j];
+            push += set->matrix[r * m + j] * (u[j] - anchor[j]);
+        }
+        if (push > 0 && part * push > room) part = fmax(room, 0) / push;
+    }
+    for (int j = 0; part < 1 && j < m; j++) u[j] = anchor[j] + part * (u[j] - anchor[j]);
+}
+
+static void errors(size_t n, const cito_motion *motion, const cito_policy *policy, int newer,
+                   int older, double *w)
+{
+    const int nodes[2] = {newer, older};
+    for (size_t k = 0; k < 2; k++)
+        for (size_t j = 0; j < n; j++) {
+            size_t at = (size_t)(nodes[k] > 0 ? nodes[k] : 0) * n + j;
+            w[k * n + j] = motion->configuration[at] - policy->configuration[at];
+        }
+}
+
+static void steer(const cito_model *model, const cito_motion *motion, const cito_policy *policy,
+                  const cito_control_set *set, int i, double *w)
+{
+    const size_t n = (size_t)model->size, m = (size_t)model->controls;
+    double *u = memcpy(motion->control + i * m, policy->control + i * m, sizeof(double) * m);
+    if (policy->gain) {
+        if (policy->sensed)
+            errors(n, motion, policy, policy->sensed[2 * i], policy->sensed[2 * i + 1], w);
+        else
+            errors(n, motion, policy, i, i - 1, w);
+        for (size_t j = 0; j < m; j++)
+            for (size_t k = 0; k < 2 * n; k++) u[j] += policy->gain[(i * m + j) * 2 * n + k] * w[k];
+    }
+    admit(set, model->controls, policy->control + i * m, u);
+}
+
+static void predict(const cito_model *model, const cito_motion *motion, const cito_policy *policy,
+                    const cito_step *step, int i, double *w, double *next)
+{
+    const size_t n = (size_t)model->size, m = (size_t)model->controls;
+    if (!policy->configuration) {
+        for (size_t j = 0; j < n; j++) next[j] = step->previous[j] + step->dt * step->velocity[j];
+        return;
+    }
+    errors(n, motion, policy, i, i - 1, w);
+    if (policy->jacobian) {
+        for (size_t j = 0; j < m; j++) w[2 * n + j] = step->control[j] - policy->control[i * m + j];
+        cito_respond(policy->jacobian, i, w, memset(next, 0, sizeof(double) * n));
+    } else {
+        double ratio = i ? step->dt / (motion->time[i] - motion->time[i - 1]) : 0;
+        for (size_t j = 0; j < n; j++) next[j] = w[j] + ratio * (w[j] - w[n + j]);
+    }
+    for (size_t j = 0; j < n; j++) next[j] += policy->configuration[(i + 1) * n + j];
+}
+
+/* Fills the motion in, and returns how many steps were solved. It stops early if another thread
+ * sets *cancelled. `scratch` holds 3 size + controls doubles. */
+int cito_walk(const cito_model *model, const cito_motion *motion, const cito_policy *policy,
+              const cito_control_set *set, double tolerance, const volatile int *cancelled,
+              int *iterations, double *scratch, double *memory)
+{
+    const size_t n = (size_t)model->size;
+    for (int i = 0; i < motion->steps; i++) {
+        double *next = motion->configuration + (i + 1) * n;
+        cito_step step = cito_step_of(model, motion, i, scratch);
+        steer(model, motion, policy, set, i, scratch + n);
+        predict(model, motion, policy, &step, i, scratch + n, next);
+        const double *nearby = policy->nearby ? policy->nearby + (i + 1) * n : NULL;
+        if (*cancelled) return i;
+        if (cito_solve_step(model, &step, next, nearby, tolerance, iterations, memory)) return i;
+    }
+    return motion->steps;
+}

@@ -1,0 +1,118 @@
+/* Lays out the scratch, and sums the parts of a step's residual. */
+#include <math.h>
+#include <string.h>
+
+#include "work.h"
+
+static double *take(double *memory, size_t *used, size_t count)
+{
+    double *start = memory ? memory + *used : NULL;
+    *used += count + 1;
+    return start;
+}
+
+static int larger(int a, int b) { return a > b ? a : b; }
+
+size_t cito_carve(const cito_model *model, cito_work *work, double *memory)
+{
+    size_t used = 0, n = (size_t)model->size;
+    int local = 24, controls = 0, vertices = 0;
+    for (int g = 0; g < model->groups; g++) {
+        local = larger(local, model->terms[g].features);
+        controls = larger(controls, model->terms[g].controls);
+    }
+    for (int h = 0; h < model->hulls; h++)
+        vertices = larger(vertices, 2 * (model->hull_start[h + 1] - model->hull_start[h]));
+    work->model = model;
+    work->scale = work->context + 2;
+    work->grip_size = cito_grip_size(vertices);
+    work->grip_room = 256 + 32 * model->moving_hulls;
+    if (work->grip_room > model->pairs) work->grip_room = model->pairs;
+    work->near_count = work->grip_count = 0;
+
+    double **vectors[] = {&work->target, &work->direction, &work->residual,
+                          &work->smooth_residual, &work->vector};
+    double **features[] = {&work->here.feature, &work->before.feature, &work->change};
+    double **values[] = {&work->here.value, &work->before.value, &work->slope, &work->slack};
+    cito_skyline *matrices[] = {&work->hessian, &work->smooth, &work->factor};
+    for (int k = 0; k < 5; k++) *vectors[k] = take(memory, &used, n);
+    for (int k = 0; k < 3; k++) *features[k] = take(memory, &used, (size_t)model->features);
+    for (int k = 0; k < 4; k++) *values[k] = take(memory, &used, (size_t)model->constraints);
+    work->trial = take(memory, &used, (size_t)local);
+    work->local_control = take(memory, &used, (size_t)controls);
+    work->local_gradient = take(memory, &used, (size_t)local);
+    work->local_matrix = take(memory, &used, 2 * (size_t)local * (size_t)local);
+    work->local_by_control = take(memory, &used, (size_t)local * (size_t)controls);
+    work->box = take(memory, &used, 6 * (size_t)model->moving_hulls);
+    work->near = (int *)take(memory, &used, (size_t)model->pairs / 2);
+    work->gripped = (int *)take(memory, &used, (size_t)work->grip_room / 2);
+    work->pair_work = take(memory, &used, cito_pair_work_size(vertices));
+    work->grip = take(memory, &used, work->grip_size * (size_t)work->grip_room);
+    for (int k = 0; k < 3; k++) {
+        matrices[k]->size = model->size;
+        matrices[k]->first = (int *)take(memory, &used, n / 2);
+        matrices[k]->entry = take(memory, &used, n * n);
+    }
+    work->coupling = take(memory, &used, n * (n + (size_t)model->controls));
+    return used;
+}
+
+size_t cito_memory_size(const cito_model *model)
+{
+    cito_work work;
+    return cito_carve(model, &work, NULL);
+}
+
+void cito_begin_step(cito_work *work, const cito_step *step)
+{
+    work->step = *step;
+    work->context[0] = step->dt;
+    work->context[1] = work->model->smoothing;
+    for (int k = 0; k < CITO_PARTS; k++) work->scale[k] = step->scale ? step->scale[k] : 1;
+    for (int i = 0; i < work->model->size; i++)
+        work->target[i] = step->previous[i] + step->dt * step->velocity[i];
+    cito_locate(work, step->previous, &work->before);
+}
+
+void cito_add_inertia(const cito_work *work, const double *current, cito_sums *sums)
+{
+    const cito_model *model = work->model;
+    const cito_sparse *mass = &model->mass;
+    double scale = work->scale[CITO_INERTIA], factor = scale / (work->step.dt * work->step.dt);
+    for (int i = 0; i < model->size; i++) {
+        double sum = 0;
+        for (int k = mass->start[i]; k < mass->start[i + 1]; k++)
+            sum += mass->value[k] * (current[mass->column[k]] - work->target[mass->column[k]]);
+        sums->residual[i] = factor * sum - scale * model->gravity[i];
+    }
+    if (sums->hessian) {
+        cito_clear(sums->hessian, model->envelope);
+        cito_add_mass(sums->hessian, mass, factor, 0);
+    }
+}
+
+/* The exact residual at `current`, and whichever derivatives `sums` asks for. */
+int cito_assemble(cito_work *work, const double *current, cito_sums *sums)
+{
+    int status = cito_find_grips(work);
+    cito_locate(work, current, &work->here);
+    memcpy(work->slack, work->here.value, sizeof(double) * (size_t)work->model->constraints);
+    sums->potential = 0;
+    cito_add_inertia(work, current, sums);
+    cito_add_terms(work, CITO_ALL_TERMS, sums);
+    int pairs = cito_add_pairs(work, sums);
+    if (status == CITO_OK) status = pairs;
+    return status == CITO_OK && !isfinite(sums->potential) ? CITO_INFEASIBLE : status;
+}
+
+int cito_residual(const cito_model *model, const cito_step *step, const double *current,
+                  double *residual, double *potential, double *memory)
+{
+    cito_work work;
+    cito_sums sums = {0, residual, NULL, NULL};
+    cito_carve(model, &work, memory);
+    cito_begin_step(&work, step);
+    int status = cito_assemble(&work, current, &sums);
+    *potential = sums.potential;
+    return status;
+}
