@@ -14,7 +14,7 @@ def add_link(
 ) -> None:
     """Add a uniform box whose x axis runs from ``start`` to ``end``, with its y axis level."""
     span = np.subtract(end, start)
-    length = np.linalg.norm(span)
+    length = float(np.linalg.norm(span))
     side = np.cross((0, 0, 1), span)
     x, y = span / length, side / np.linalg.norm(side)
     scene.add_body(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 import cito_sym as cito
@@ -17,8 +19,8 @@ def scene() -> cito.Scene:
     world.add_ground(friction=0.8)
     up = np.array([0.0, 0.0, 1.0])
     height = 0.28 + 0.025 * 0.08 / np.hypot(0.08, 0.28) + CLEARANCE
-    link = {"friction": 0.8, "group": "ant"}
-    motor = {"effort": 5.0, "damping": 0.05}
+    link: dict[str, Any] = {"friction": 0.8, "group": "ant"}
+    motor: dict[str, Any] = {"effort": 5.0, "damping": 0.05}
     world.add_body("torso", cito.Box(size=(0.3, 0.3, 0.1)), mass=2.0, position=height * up, **link)
     for leg, (sx, sy) in enumerate([(1, 1), (1, -1), (-1, 1), (-1, -1)]):
         out = np.array([sx, sy, 0.0]) / np.sqrt(2)
@@ -36,6 +38,22 @@ def scene() -> cito.Scene:
             f"knee_{leg}", thigh, shin, anchor=knee, axis=side, limits=(-0.7, 0.7), **motor
         )
     return world
+
+
+def add_terrain(world: cito.Scene, name: str, xs: Any, heights: Any) -> None:
+    """Add a static body, 8 m wide: one hull under each convex profile of x and height."""
+    hulls = [
+        cito.Hull(
+            [
+                (x, y, top)
+                for x, z in zip(*profile, strict=True)
+                for y in (-4, 4)
+                for top in (z, -0.3)
+            ]
+        )
+        for profile in zip(xs, heights, strict=True)
+    ]
+    world.add_body(name, hulls, static=True, friction=0.8)
 
 
 def run_over(world: cito.Scene) -> cito.Problem:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +19,8 @@ def scene() -> cito.Scene:
     """The biped, standing on the ground: 7 bodies and 14 freedoms."""
     world = cito.Scene()
     world.add_ground(friction=0.8)
-    link = {"friction": 0.8, "group": "biped"}
-    motor = {"effort": 15.0, "damping": 0.05}
+    link: dict[str, Any] = {"friction": 0.8, "group": "biped"}
+    motor: dict[str, Any] = {"effort": 15.0, "damping": 0.05}
     x_axis, y_axis, up = np.eye(3)
     world.add_body("torso", cito.Box((0.14, 0.24, 0.3)), mass=3.0, position=HEIGHT * up, **link)
     for leg, y in enumerate([0.08, -0.08]):
