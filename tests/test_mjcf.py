@@ -200,6 +200,7 @@ def test_includes_meshes_and_missing_textures(tmp_path):
     [
         ('\n\n<option gravty="0 0 1"/>', "line 5: .*gravty"),
         ('<actuator>\n<motor joint="k"/></actuator>', "line 4: .*'k'"),
+        ('<option gravity="0 0 nan"/>', "line 3: .*NaN"),
         ('<include file="robot.xml"/>', "includes itself"),
         ('<include file="other.xml"/>', "line 3: cannot find the file 'other.xml'"),
         ('<asset><mesh file="gone.stl"/></asset>', "gone.stl"),

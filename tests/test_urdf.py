@@ -52,6 +52,7 @@ def test_a_floating_base_counts_its_mass(tmp_path):
     assert load_robot(ARM, floating=True).total_mass == pytest.approx(6.65)
     path = write_urdf(tmp_path, link("world", 0), link("a", 2), joint("j", "world", "a", "fixed"))
     assert load_robot(path, floating=True).body_names == ["a"]
+    assert noted(load_robot(path), "nothing", "floating=True")
 
 
 def test_planar_floating_and_spherical_joints(tmp_path):

@@ -43,9 +43,10 @@ def compile_mjcf(root: Element, notes: Notes) -> Any:
         spec.compiler.fusestatic = False
         spec.compiler.boundmass = max(spec.compiler.boundmass, PLACEHOLDER_MASS)
         spec.compiler.boundinertia = max(spec.compiler.boundinertia, PLACEHOLDER_MASS)
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(record=True) as remarks:
+            warnings.simplefilter("always")
             warnings.filterwarnings("ignore", ".*deprecated")
-            return spec.compile()
+            model = spec.compile()
     except (ValueError, mujoco.FatalError) as error:
         problem = " ".join(re.sub(r",? line \d+", "", str(error)).split())
         problem = f"MuJoCo cannot read the model ({problem}); correct it, or add the missing file"
@@ -53,6 +54,9 @@ def compile_mjcf(root: Element, notes: Notes) -> Any:
             if 0 < int(line) <= len(elements):
                 elements[int(line) - 1].fail(problem)
         raise FileError(f"{root.path}: {problem}") from None
+    for remark in remarks:
+        notes.add("MuJoCo remarks", str(remark.message))
+    return model
 
 
 def _expand(parent: Element, chain: list[Path], sizes: list[int], depth: int) -> None:
@@ -64,6 +68,9 @@ def _expand(parent: Element, chain: list[Path], sizes: list[int], depth: int) ->
         if child.tag in _UNUSED:
             continue
         child.attrib = {k: v.strip() for k, v in child.items() if k not in _UNUSED_ATTRIBUTES}
+        for key, value in child.items():
+            if key != "name" and "nan" in value.lower().split():
+                child.fail(f'<{child.tag} {key}="{value:.80}"> holds NaN; give it a number')
         if child.tag in ("include", "model"):
             name = child.word("file")
             places = [chain[0].parent / name, child.path.parent / name]

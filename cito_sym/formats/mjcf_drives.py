@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from cito_sym import checks
 from cito_sym.checks import Array
 from cito_sym.formats.mjcf_model import Model
 from cito_sym.formats.robot_description import (
@@ -67,6 +68,7 @@ def read_equalities(model: Model, robot: Robot) -> None:
 def _read_actuator(model: Model, index: int, joint: Joint, notes: Notes) -> Actuator | None:
     name, actuator = model.actuators[index], model.actuator(index)
     gear, gain, bias = actuator.gear.flat[0], actuator.gainprm[0], actuator.biasprm[:3]
+    checks.array([gear, gain], f"the gear and gain of actuator {name!r}")
     clamped = actuator.ctrllimited.any() and not model.disabled("clampctrl")
     controls = actuator.ctrlrange.ravel()[:2] if clamped else _UNBOUNDED
     allowed = actuator.forcerange.ravel()[:2] if actuator.forcelimited.any() else _UNBOUNDED

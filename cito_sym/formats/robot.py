@@ -80,6 +80,8 @@ def load_robot(
     robot_pose.move_world(robot, base)
     robot_masses.merge_fixed_links(robot)
     robot_masses.mend_masses(robot)
+    if all(link.fixed for link in robot.links.values()):
+        robot.notes.add("nothing in the file can move; floating=True frees its base")
 
     if scene is None:
         scene = Scene() if robot.gravity is None else Scene(robot.gravity)
