@@ -2,6 +2,7 @@
 
 from cito_sym.errors import CitoError, CitoWarning
 from cito_sym.formats.robot import load_robot
+from cito_sym.formats.standalone import casadi_functions, generate_c
 from cito_sym.kernels.pair import pair_contact
 from cito_sym.planning.simulation import simulate
 from cito_sym.planning.solution import Solution
@@ -30,6 +31,8 @@ __all__ = [
     "Sphere",
     "System",
     "Trajectory",
+    "casadi_functions",
+    "generate_c",
     "load_robot",
     "pair_contact",
     "rotation_vector",
