@@ -1,0 +1,50 @@
+"""motion.png: the poses, the contact timeline and a few curves."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from cito_sym.planning.trajectory import Trajectory
+from cito_sym.view import style
+from cito_sym.view.curves import curves_of
+from cito_sym.view.poses import Poses
+from cito_sym.view.stage import Stage
+from cito_sym.view.timeline import Timeline
+
+LEFT, PLOT_WIDTH, HEADING, FOOT = 1.75, 8.75, 0.4, 0.5  # inches
+
+
+def draw_motion(trajectory: Trajectory, path: Path) -> None:
+    """Write a PNG picture of a motion, whatever the path's suffix."""
+    with np.errstate(all="ignore"):
+        style.save_png(motion_figure(trajectory), path)
+
+
+def motion_figure(trajectory: Trajectory) -> Figure:
+    """The picture, with every plot on one time axis."""
+    stage = Stage(trajectory)
+    curves = curves_of(trajectory, stage)
+    poses = Poses(stage) if stage.moving else None
+    timeline = Timeline(trajectory, stage.size) if stage.moving else None
+    heights = [timeline.height] if timeline else []
+    heights += [1.0 if poses else 2.4] * len(curves)
+    top = poses.height if poses else 0.0
+    figure = style.new_figure(round(top + sum(heights) + HEADING * len(heights) + FOOT, 2))
+    if poses:
+        poses.draw(figure)
+    plots = []
+    for height in heights:
+        plots.append(style.place(figure, LEFT, top + HEADING, PLOT_WIDTH, height))
+        top += HEADING + height
+    if timeline:
+        timeline.draw(plots[0])
+    for group, axes in zip(curves, plots[len(plots) - len(curves) :], strict=True):
+        group.draw(axes, trajectory.times)
+    for axes in plots:
+        axes.set_xlim(0, trajectory.times[-1] or 1)
+        axes.tick_params(labelbottom=axes is plots[-1])
+    plots[-1].set_xlabel("time, s", fontsize=style.FONT, color=style.INK)
+    return figure

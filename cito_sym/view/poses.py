@@ -1,0 +1,111 @@
+"""The poses of a motion: superimposed along its way, and as a strip of frames."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cito_sym.checks import Array
+from cito_sym.view import style
+from cito_sym.view.camera import TURN, Camera, close_ups, overview, view_axes
+from cito_sym.view.render import render, tile_size
+from cito_sym.view.stage import Stage
+
+EDGE, GUTTER = 0.15, 0.06  # inches
+FULL = style.WIDTH - 2 * EDGE
+MOST_TRAVEL = 40  # sizes, beyond which the bodies would be specks in an overview
+MOST_TRACES = 8
+
+
+class Poses:
+    """The layout of the poses, ``height`` inches high."""
+
+    def __init__(self, stage: Stage) -> None:
+        self._stage, self._banner = stage, 0.0
+        self._turn = TURN / max(1.5, stage.travel)
+        across, down = _spans(stage.sweep, view_axes(stage, self._turn))
+        if stage.travels and stage.travel < MOST_TRAVEL and across > 1.2 * down:
+            self._banner = round(float(np.clip(FULL * down / across, 1.6, 3.4)), 1)
+        across, down = _spans(stage.sweep[0] if stage.travels else stage.sweep, view_axes(stage))
+        shape = down / across if across else 1.0
+        self._columns = 8 if shape > 1.3 else 6 if self._banner or shape > 0.9 else 4
+        self._rows = 1 if self._banner or shape > 1.3 else 2
+        self._width = round((FULL + GUTTER) / self._columns - GUTTER, 2)
+        self._height = round(self._width * float(np.clip(shape + 0.1, 0.55, 2.0)), 2)
+        self._top = EDGE + (self._banner + GUTTER if self._banner else 0)
+        self.height = self._top + self._rows * (self._height + GUTTER)
+
+    def draw(self, figure: Figure) -> None:
+        """Draw them at the top of a figure."""
+        stage = self._stage
+        nodes = stage.nodes(self._rows * self._columns)
+        cameras = close_ups(stage, nodes, *_pixels(self._width, self._height))
+        tile = tile_size(cameras[0])
+        if self._banner:
+            self._draw_banner(style.place(figure, EDGE, EDGE, FULL, self._banner), tile)
+        for index, (node, camera) in enumerate(zip(nodes, cameras, strict=True)):
+            row, column = divmod(index, self._columns)
+            left, top = column * (self._width + GUTTER), row * (self._height + GUTTER)
+            axes = style.place(figure, EDGE + left, self._top + top, self._width, self._height)
+            self._draw_view(axes, camera, [node], tile)
+            _caption(axes, f"{stage.times[node]:.3g} s")
+            if index == 0:
+                _scale_bar(axes, camera)
+
+    def _draw_banner(self, axes: Axes, tile: float) -> None:
+        stage = self._stage
+        camera = overview(stage, *_pixels(FULL, self._banner), self._turn)
+        columns = camera.project(stage.sweep)[..., 0]
+        count = np.ptp(columns) / max(np.ptp(columns[0]), 1.0)
+        nodes = stage.nodes(int(np.clip(round(1.15 * count), 3, 12)))
+        self._draw_view(axes, camera, list(nodes), max(tile, tile_size(camera) / 2))
+        _caption(axes, f"{len(nodes)} poses over {stage.times[-1]:.3g} s, the earlier ones paler")
+        _scale_bar(axes, camera)
+
+    def _draw_view(self, axes: Axes, camera: Camera, nodes: Sequence[int], tile: float) -> None:
+        stage, frame = self._stage, (0, camera.width, camera.height, 0)
+        axes.imshow(render(stage, camera, nodes, tile), extent=frame, interpolation="none")
+        axes.set(xlim=frame[:2], ylim=frame[2:], aspect="auto")
+        axes.set_axis_off()
+        for line, colour in marks(stage, camera, nodes[-1]):
+            axes.plot(*line.T, color=colour, linewidth=1.2, solid_capstyle="round")
+
+
+def marks(stage: Stage, camera: Camera, node: int) -> list[tuple[Array, Array]]:
+    """Lines in pixels, with their colours: traces up to a node, and planar bodies' headings."""
+    past = np.append(np.arange(0, node, 1 + node // 500), node)
+    traced = stage.roots if stage.travels or stage.planar else stage.liveliest
+    lines = [(actor, actor.positions[past]) for actor in traced[:MOST_TRACES]]
+    for actor in stage.moving if stage.planar else ():
+        low, high = actor.corners.min(axis=0), actor.corners.max(axis=0)
+        reach, barb = (high - low)[0] / 2, (high - low)[:2].min() / 6
+        tip = [0.85 * reach, 0, 0]
+        arrow = np.array([[0, 0, 0], tip, tip, tip, tip])
+        arrow[[2, 4]] += [[-barb, 0.6 * barb, 0], [-barb, -0.6 * barb, 0]]
+        lines.append((actor, actor.placed((low + high) / 2 + arrow, node)))
+    return [
+        (camera.project(points)[:, :2].clip(-1e5, 1e5), 0.5 * np.array(actor.colour))
+        for actor, points in lines
+    ]
+
+
+def _spans(points: Array, axes: Array) -> Array:
+    return np.ptp(points.reshape(-1, 3) @ axes[:2].T, axis=0)
+
+
+def _pixels(width: float, height: float) -> tuple[int, int]:
+    return round(width * style.DPI), round(height * style.DPI)
+
+
+def _caption(axes: Axes, text: str) -> None:
+    axes.text(6, 6, text, va="top", fontsize=style.FONT, color=style.INK)
+
+
+def _scale_bar(axes: Axes, camera: Camera) -> None:
+    length = style.round_number(min(camera.width / 3, 150) / camera.scale)
+    right, row = camera.width - 8, camera.height - 7
+    axes.plot([right - length * camera.scale, right], [row, row], color=style.MUTED, linewidth=1.5)
+    axes.text(right, row - 4, f"{length:g} m", ha="right", fontsize=style.FONT - 1, color=style.INK)
