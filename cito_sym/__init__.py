@@ -2,8 +2,10 @@
 
 from cito_sym.errors import CitoError, CitoWarning
 from cito_sym.formats.robot import load_robot
+from cito_sym.formats.solution_file import load
 from cito_sym.formats.standalone import casadi_functions, generate_c
 from cito_sym.kernels.pair import pair_contact
+from cito_sym.planning.many import solve_many
 from cito_sym.planning.simulation import simulate
 from cito_sym.planning.solution import Solution
 from cito_sym.planning.solve import solve
@@ -33,10 +35,12 @@ __all__ = [
     "Trajectory",
     "casadi_functions",
     "generate_c",
+    "load",
     "load_robot",
     "pair_contact",
     "rotation_vector",
     "simulate",
     "smooth_norm",
     "solve",
+    "solve_many",
 ]

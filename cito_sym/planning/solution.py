@@ -13,6 +13,7 @@ import numpy as np
 
 from cito_sym.checks import Array
 from cito_sym.planning.plan import Plan
+from cito_sym.planning.policy import FeedbackPolicy
 from cito_sym.planning.trajectory import Trajectory
 from cito_sym.problem.objective import Objective
 from cito_sym.solver.certificate import Certificate
@@ -25,15 +26,25 @@ class Solution:
 
     With several windows, the arrays describe the committed motion, the first half of each, and
     ``windows`` holds each one whole.
+
+    Attributes:
+        seed, problem_index: Which start of ``solve_many`` it came from; otherwise None.
     """
 
-    def __init__(self, plans: Sequence[Plan], receding: bool = False) -> None:
+    def __init__(
+        self,
+        plans: Sequence[Plan],
+        receding: bool = False,
+        seed: int | None = None,
+        problem_index: int | None = None,
+    ) -> None:
+        self.seed, self.problem_index = seed, problem_index
         self._plans, self._receding = tuple(plans), receding
         self._model = self._plans[0].task.model
 
     @property
     def status(self) -> Status:
-        """ "converged", "iteration_limit", "time_limit", "interrupted" or "stalled"."""
+        """One of "converged", "iteration_limit", "time_limit", "interrupted" and "stalled"."""
         return self._telling.status
 
     @property
@@ -105,9 +116,15 @@ class Solution:
         """Each window's whole plan."""
         return tuple(Solution([plan]) for plan in self._plans) if self._receding else (self,)
 
-    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    def policy(self) -> FeedbackPolicy:
+        """The planned controls with feedback from the gains, for ``simulate`` or for a robot."""
+        return FeedbackPolicy(self._model, self._motion, self.gains, self._plans[0].task.controls)
+
+    def save(
+        self, folder: str | os.PathLike[str], *, overwrite: bool = False, gif: bool = False
+    ) -> None:
         """Write the result folder, which ``cito_sym.load`` reads back."""
-        importlib.import_module("cito_sym.view.folder").save_solution(self, folder, overwrite)
+        importlib.import_module("cito_sym.view.folder").save_solution(self, folder, overwrite, gif)
 
     def __repr__(self) -> str:
         return (

@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
+import importlib
+import os
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from cito_sym import checks
 from cito_sym.checks import Array
 from cito_sym.errors import InputError
 from cito_sym.planning.contacts import Contacts, contacts_of
+from cito_sym.problem import mesh
 from cito_sym.symbolic.model import Model, Motion
 from cito_sym.symbolic.terms import affine
+
+MOST_VALUES = 500_000_000
+SAME_INSTANT = 1e-10  # seconds
 
 
 class Trajectory:
@@ -26,7 +34,7 @@ class Trajectory:
     def __init__(self, model: Model, motion: Motion) -> None:
         self._model, self._motion, self._anatomy = model, motion, model.anatomy
         self.times, self.controls = motion.times, motion.controls
-        self.configurations = motion.configurations
+        self.configurations, self._solved = motion.configurations, motion
 
     @property
     def body_names(self) -> list[str]:
@@ -95,15 +103,17 @@ class Trajectory:
             return np.sum(features[:, :3] * features[:, 3:], axis=1) + joint.offset
         if joint.reading == "rotation":
             parent, child = np.moveaxis(features.reshape(-1, 2, 3, 3), 1, 0)
-            return Rotation.from_matrix(parent @ child.transpose(0, 2, 1)).as_rotvec()
+            turns = nearest_rotations(parent @ child.transpose(0, 2, 1))
+            return Rotation.from_matrix(turns).as_rotvec()
         raise InputError(f"joint {name!r} is a weld, and has no coordinate")
 
     def joint_velocity(self, name: str) -> Array:
         """The rate of ``joint(name)``, over the step that ends at each node."""
         start, tick = self._model.start, 1e-7
-        earlier = np.vstack([start.configuration - tick * start.velocity, self.configurations])
-        motion = Motion(np.append(-tick, self.times), earlier, self.controls)
-        return (np.diff(Trajectory(self._model, motion).joint(name).T) / motion.steps).T
+        earlier = start.configuration - tick * start.velocity
+        instant = Motion(np.zeros(1), earlier[None], self.controls[:0])
+        values = np.concatenate([Trajectory(self._model, instant).joint(name), self.joint(name)])
+        return (np.diff(values.T) / np.append(tick, self._motion.steps)).T
 
     def contact_force(self, body: str) -> Array:
         """The sum of the contact forces on a body at each node, in newtons; zero at the first."""
@@ -113,6 +123,77 @@ class Trajectory:
         np.add.at(total, contacts.node, signs[contacts.pair, None] * contacts.force)
         return total
 
+    def resample(self, rate: float) -> Trajectory:
+        """The motion at ``rate`` samples a second, from 0 until its end.
+
+        Poses are interpolated, with exact rotations. Controls and contact forces are those of the
+        step in which each sample falls.
+        """
+        rate, end = checks.positive(rate, "rate"), self._solved.times[-1]
+        checks.at_most(end * rate, checks.MAX_STEPS, "samples")
+        checks.at_most(end * rate * self._model.size, MOST_VALUES, "samples times coordinates")
+        times = np.arange(int(end * rate + 1e-6) + 1) / rate
+        if len(times) < 2:
+            raise InputError(
+                f"the motion lasts {end:g} s, so the rate must be at least {1 / end:g}"
+            )
+        return _Resampled(Trajectory(self._model, self._solved), times)
+
+    def save(
+        self, folder: str | os.PathLike[str], *, overwrite: bool = False, gif: bool = False
+    ) -> None:
+        """Write trajectory.csv, summary.json, motion.png and replay.html."""
+        saving = importlib.import_module("cito_sym.view.folder")
+        saving.save_trajectory(self, folder, overwrite, gif)
+
     @cached_property
     def _angles(self) -> Array:
         return self._anatomy.unwrapped(self.configurations, self._model.start.angles)
+
+
+class _Resampled(Trajectory):
+    """Samples between solved nodes, where the stiff contact laws would give nonsense."""
+
+    def __init__(self, source: Trajectory, times: Array) -> None:
+        model, old = source._model, source._motion
+        configurations = mesh.interpolate(old.times, old.configurations, times)
+        steps = np.searchsorted(old.times[1:-1], times[:-1] + SAME_INSTANT)
+        super().__init__(model, Motion(times, rigid(model, configurations), old.controls[steps]))
+        self._source, self._solved = source, old
+
+    @cached_property
+    def contacts(self) -> Contacts:
+        """Those of the node that ends each sample's step."""
+        solved = self._source.contacts
+        nodes = np.searchsorted(self._solved.times[:-1], self.times - SAME_INSTANT)
+        first, last = (np.searchsorted(solved.node, nodes, side) for side in ("left", "right"))
+        rows = np.concatenate(list(map(np.arange, first, last)))
+        columns = {k: v[rows] for k, v in vars(solved).items() if isinstance(v, np.ndarray)}
+        columns["node"] = np.repeat(np.arange(len(nodes)), last - first)
+        return replace(solved, **columns)
+
+    @cached_property
+    def _angles(self) -> Array:
+        near = mesh.interpolate(self._solved.times, self._source._angles, self.times)
+        angles = self._anatomy.unwrapped(self.configurations, near[0])
+        return angles + 2 * np.pi * np.round((near - angles) / (2 * np.pi))
+
+
+def nearest_rotations(matrices: Array) -> Array:
+    """The closest rotation to each 3 x 3 matrix."""
+    left, _, right = np.linalg.svd(matrices)
+    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
+    return left @ right
+
+
+def rigid(model: Model, configurations: Array) -> Array:
+    """The configurations, with the axes of every body made exactly a rotation."""
+    result = configurations.copy()
+    for frame in model.anatomy.frames:
+        if frame.role == "moving":
+            rows = frame.pose[3:]
+            used = np.setdiff1d(rows.indices, [model.size])
+            axes = affine(rows, configurations)
+            change = nearest_rotations(axes.reshape(-1, 3, 3)).reshape(-1, 9) - axes
+            result[:, used] += change @ np.linalg.pinv(rows[:, used].toarray()).T
+    return result
