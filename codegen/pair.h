@@ -62,6 +62,12 @@ int cito_pair_friction(const cito_pair *pair, const double *grip, const double *
 void cito_grip_report(const cito_pair *pair, const double *grip, const double *rates,
                       double *point, double *normal, double *load, double *slip);
 
+/* Returns how many vertices bear a load and, unless `table` is NULL, writes a row for each: its
+ * slip[3] and its clearance from the plane, then d slip / d rates and d clearance / d poses. */
+enum { CITO_VERTEX_COLUMNS = 4 + 4 * 24 };
+int cito_grip_vertices(const cito_pair *pair, const double *grip, const double *rates,
+                       double *table, double *work);
+
 /* With poses moving in a straight line, the first fraction in [0, 1] at which the distance falls
  * to `margin`, slightly early; 0 if it starts there, and 2 if it never does. */
 double cito_pair_impact(const cito_pair *pair, const double *from, const double *to,

@@ -16,6 +16,8 @@ typedef struct {
     int count;
     const int *row, *column;
     const double *value;
+    const int *first_root; /* of each step, among rows whose outer products are added; or NULL */
+    cito_sparse root;
 } cito_curvature;
 
 static int padded(int count) { return (count + LANES - 1) / LANES * LANES; }
@@ -124,6 +126,18 @@ static void add_products(double *out, int stride, int rows, double factor, const
     }
 }
 
+/* Adds the outer products of a step's roots to the first 2 n rows and columns of `value`. */
+static void add_roots(const cito_curvature *curvature, int step, double *value, int stride)
+{
+    const cito_sparse root = curvature->root;
+    for (int r = curvature->first_root[step]; r < curvature->first_root[step + 1]; r++)
+        for (int a = root.start[r]; a < root.start[r + 1]; a++) {
+            double *restrict row = value + root.column[a] * stride, factor = root.value[a];
+            for (int b = root.start[r]; b < root.start[r + 1]; b++)
+                row[root.column[b]] += factor * root.value[b];
+        }
+}
+
 /* Doubles of zeroed, 64-byte aligned scratch that cito_riccati needs. */
 size_t cito_riccati_size(int n, int m)
 {
@@ -146,6 +160,7 @@ int cito_riccati(const cito_jacobian *jacobian, int steps, const cito_curvature 
     for (int step = steps - 1; step >= 0; step--) {
         const double *entry = curvature->value + (size_t)step * (size_t)curvature->count;
         const cito_sparse history = cito_block(&jacobian->history, step);
+        if (curvature->first_root) add_roots(curvature, step, value, wide);
 
         /* The end node's rows of the cost-to-go: with itself, the node before, and the controls. */
         for (int i = 0; i < n; i++) {

@@ -12,6 +12,7 @@
 enum { MOST_ITERATIONS = 100, MOST_SEARCHES = 40, MOST_SHIFTS = 30, BISECTIONS = 24 };
 
 static const double FLAT_ENOUGH = 0.25; /* of the first slope, where the line search stops */
+static const double TRUSTED = 0.2;      /* of the way from a nearby solution to the prediction */
 static const double ROUNDING = 2e-12;   /* of a coordinate, below which progress may end */
 
 static double dot_product(const double *a, const double *b, int n)
@@ -75,29 +76,35 @@ static void start_slacks(cito_work *work, const double *values)
     }
 }
 
-/* Goes from the previous node towards the prediction, as far as contact allows. */
-static int start_feasibly(cito_work *work, double *current, int trusted)
+/* How much of the way from `origin` to the prediction contact allows. The way is left in
+ * work->direction. With `ends_only`, pairs that are clear at the prediction are not followed. */
+static double room_towards(cito_work *work, const double *origin, const double *prediction,
+                           int ends_only)
 {
     const cito_model *model = work->model;
-    const double *previous = work->step.previous;
-    for (int i = 0; i < model->size; i++) work->direction[i] = current[i] - previous[i];
-    cito_locate(work, current, &work->here);
-    for (int c = 0; c < model->constraints; c++) {
-        work->slope[c] = work->here.value[c] - work->before.value[c];
-        work->here.value[c] = work->before.value[c];
-    }
-    for (int f = 0; f < model->features; f++) {
-        work->change[f] = work->here.feature[f] - work->before.feature[f];
-        work->here.feature[f] = work->before.feature[f];
-    }
+    cito_point there = {work->change, work->slope};
+    for (int i = 0; i < model->size; i++) work->direction[i] = prediction[i] - origin[i];
+    cito_locate(work, origin, &work->here);
+    cito_locate(work, prediction, &there);
+    for (int c = 0; c < model->constraints; c++) work->slope[c] -= work->here.value[c];
+    for (int f = 0; f < model->features; f++) work->change[f] -= work->here.feature[f];
     double length = cito_terms_room(work);
-    length = fmin(length, cito_pairs_room(work, trusted && length == 1));
-    for (int k = 0; k < MOST_SEARCHES && length < 1; k++, length /= 2)
+    length = fmin(length, cito_pairs_room(work, ends_only && length == 1));
+    for (int k = 0; k < MOST_SEARCHES && length > 0 && length < 1; k++, length /= 2)
         if (isfinite(cito_terms_slope(work, length))) break;
-    if (!(length >= 0)) return CITO_INFEASIBLE;
-    for (int i = 0; length < 1 && i < model->size; i++)
-        current[i] = previous[i] + length * work->direction[i];
-    return CITO_OK;
+    return length;
+}
+
+/* Draws the prediction back until it is feasible: towards `nearby` if that keeps enough of it,
+ * and otherwise towards the previous node. Starts the slacks from the same place. */
+static void start_feasibly(cito_work *work, double *current, const double *nearby)
+{
+    const double *origin = nearby;
+    double length = nearby ? room_towards(work, nearby, current, 1) : 0;
+    start_slacks(work, nearby ? work->here.value : work->before.value);
+    if (!(length > TRUSTED)) length = room_towards(work, origin = work->step.previous, current, 0);
+    for (int i = 0; length < 1 && i < work->model->size; i++)
+        current[i] = origin[i] + length * work->direction[i];
 }
 
 /* Factorises the Hessian, with as much more inertia as makes it positive definite. */
@@ -189,10 +196,8 @@ int cito_solve_step(const cito_model *model, const cito_step *step, double *curr
     cito_begin_step(&work, step);
     int status = cito_find_grips(&work);
     if (status != CITO_OK) return status;
-    if (nearby) cito_locate(&work, nearby, &work.here);
-    start_slacks(&work, nearby ? work.here.value : work.before.value);
-    status = start_feasibly(&work, current, nearby != NULL);
-    if (status == CITO_OK) status = newton(&work, current, tolerance, iterations);
+    start_feasibly(&work, current, nearby);
+    status = newton(&work, current, tolerance, iterations);
     if (status == CITO_OK) return status;
     memcpy(current, step->previous, sizeof(double) * (size_t)model->size);
     start_slacks(&work, work.before.value);

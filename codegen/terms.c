@@ -144,6 +144,7 @@ double cito_terms_room(const cito_work *work)
         for (int c = terms->first_constraint; c < first_constraint(terms, terms->count); c++) {
             const double *barrier = model->barrier + c * CITO_BARRIER_SIZE;
             double slack = work->here.value[c] + barrier[CITO_SHIFT];
+            if (!(slack > 0)) return 0;
             double deepest = DEEPEST * barrier[CITO_WIDTH];
             double room = slack - (deepest < SHRINK * slack ? deepest : SHRINK * slack);
             if (room + length * work->slope[c] < 0) length = -room / work->slope[c];

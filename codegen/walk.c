@@ -8,6 +8,7 @@
 typedef struct {
     const double *configuration, *control;
     const double *nearby;          /* a solved motion close to the target */
+    const double *kick;            /* for each step, added to the velocity that it starts with */
     const double *gain;            /* for each step, controls x 2 size */
     const int *sensed;             /* for each step, the two nodes that its gain reads */
     const cito_jacobian *jacobian; /* predicts how an error carries on */
@@ -82,7 +83,8 @@ static void predict(const cito_model *model, const cito_motion *motion, const ci
 }
 
 /* Fills the motion in, and returns how many steps were solved. It stops early if another thread
- * sets *cancelled. `scratch` holds 3 size + controls doubles. */
+ * sets *cancelled, or if it has a Jacobian and strays too far for that to mean anything.
+ * `scratch` holds 3 size + controls doubles. */
 int cito_walk(const cito_model *model, const cito_motion *motion, const cito_policy *policy,
               const cito_control_set *set, double tolerance, const volatile int *cancelled,
               int *iterations, double *scratch, double *memory)
@@ -93,9 +95,14 @@ int cito_walk(const cito_model *model, const cito_motion *motion, const cito_pol
         cito_step step = cito_step_of(model, motion, i, scratch);
         steer(model, motion, policy, set, i, scratch + n);
         predict(model, motion, policy, &step, i, scratch + n, next);
+        for (size_t j = 0; policy->kick && j < n; j++)
+            scratch[j] = step.velocity[j] + policy->kick[i * n + j];
+        if (policy->kick) step.velocity = scratch;
         const double *nearby = policy->nearby ? policy->nearby + (i + 1) * n : NULL;
         if (*cancelled) return i;
         if (cito_solve_step(model, &step, next, nearby, tolerance, iterations, memory)) return i;
+        for (size_t j = 0; policy->jacobian && j < n; j++)
+            if (fabs(next[j] - policy->configuration[(i + 1) * n + j]) / 2 > model->stride[j]) return i;
     }
     return motion->steps;
 }

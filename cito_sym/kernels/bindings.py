@@ -72,11 +72,11 @@ class CJacobian(Struct):
 
 
 class CCurvature(Struct):
-    _fields_ = _fields((c_int, "count"), (c_void_p, "row column value"))
+    _fields_ = _fields((c_int, "count"), (c_void_p, "row column value first_root"), (CSparse, "root"))
 
 
 class CPolicy(Struct):
-    _fields_ = _fields((c_void_p, "configuration control nearby gain sensed jacobian"))
+    _fields_ = _fields((c_void_p, "configuration control nearby kick gain sensed jacobian"))
 
 
 class CControlSet(Struct):

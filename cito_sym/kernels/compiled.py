@@ -22,14 +22,21 @@ from cito_sym.kernels.bindings import (
 )
 from cito_sym.kernels.compiled_jacobian import CompiledJacobian
 from cito_sym.kernels.compiler import Unit, c_source, load_libraries
-from cito_sym.kernels.engine import ControlSet, PairContacts, Policy, Walk
+from cito_sym.kernels.engine import (
+    CONTACT_COLUMNS,
+    ControlSet,
+    LoadedVertices,
+    PairContacts,
+    Policy,
+    Walk,
+)
 from cito_sym.kernels.generate import Kernels, band, kernels
 from cito_sym.kernels.tables import tables
 from cito_sym.kernels.threads import in_chunks
 from cito_sym.symbolic.model import Model, Motion
 from cito_sym.symbolic.terms import Kind
 
-CONTACT_COLUMNS = 11
+VERTEX_COLUMNS = 100
 
 
 @lru_cache(maxsize=256)
@@ -109,6 +116,7 @@ class CompiledEngine:
             configuration=reals(policy.configurations),
             control=reals(policy.controls),
             nearby=reals(policy.nearby),
+            kick=reals(policy.kicks),
             gain=reals(policy.gains),
             sensed=None if policy.sensed is None else policy.sensed.astype(np.int32, order="C"),
             jacobian=jacobian.struct if isinstance(jacobian, CompiledJacobian) else None,
@@ -139,10 +147,16 @@ class CompiledEngine:
         table = np.empty((count, CONTACT_COLUMNS))
         if count:
             self._run("contacts", self._motion(motion), count, table)
-        node, pair, gap, load, slip = table.T[:5]
-        return PairContacts(
-            node.astype(int), pair.astype(int), gap, load, slip, table[:, 5:8], table[:, 8:]
-        )
+        return PairContacts.of(table)
+
+    def vertices(self, motion: Motion, room: int = 2048) -> LoadedVertices:
+        """The hull pairs' loaded vertices."""
+        where, table = np.empty((room, 2), dtype=np.int32), np.empty((room, VERTEX_COLUMNS))
+        count = self._run("vertices", self._motion(motion), room, where, table)
+        if count > room:
+            return self.vertices(motion, count)
+        node, pair = where[:count].T
+        return LoadedVertices(node, pair, table[:count, :4], table[:count, 4:].reshape(-1, 4, 24))
 
     def clearances(self, configurations: Array) -> tuple[Array, Indices]:
         """The least distance of any hull pair at each configuration, and that pair."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +11,7 @@ from scipy import sparse
 from cito_sym.checks import Array
 from cito_sym.kernels.bindings import CCurvature, CJacobian, aligned_zeros, call, reals, size_of
 from cito_sym.kernels.engine import Curvature
+from cito_sym.kernels.tables import by_rows
 
 LANES = 8
 
@@ -55,11 +57,16 @@ class CompiledJacobian:
         """The Riccati sweep."""
         n, m = self.size, self.controls
         gains, roots = np.empty((self.steps, m, 2 * n)), np.empty((self.steps, m, m))
+        outer: dict[str, Any] = {}
+        if curvature.roots:
+            first = np.searchsorted(curvature.roots.steps, np.arange(self.steps + 1))
+            outer = {"first_root": first.astype(np.int32), "root": by_rows(curvature.roots.rows)}
         entries = CCurvature(
             count=len(curvature.rows),
             row=curvature.rows.astype(np.int32),
             column=curvature.columns.astype(np.int32),
             value=reals(curvature.values),
+            **outer,
         )
         memory = aligned_zeros(size_of(self.library.cito_riccati_size, n, m))
         positive = call(

@@ -15,6 +15,7 @@ from cito_sym.checks import Array, Indices
 from cito_sym.symbolic.model import Model, Motion
 
 REGULAR, SOFT, SINGULAR = range(3)
+CONTACT_COLUMNS = 11
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,9 @@ class ControlSet:
     def of(cls, model: Model) -> ControlSet:
         """The bounds of a model's actuators."""
         bounds = np.array([(a.lower, a.upper) for a in model.anatomy.actuators]).reshape(-1, 2)
-        return cls(*bounds.T.copy(), np.zeros((0, len(bounds))), np.zeros(0))
+        return cls(
+            bounds[:, 0].copy(), bounds[:, 1].copy(), np.zeros((0, len(bounds))), np.zeros(0)
+        )
 
     @property
     def inequalities(self) -> tuple[Array, Array]:
@@ -40,20 +43,37 @@ class ControlSet:
         return rows, np.concatenate([self.upper, -self.lower, self.bound])
 
 
+class Roots(NamedTuple):
+    """Rows over a step's end node and the node before it, sorted by their steps."""
+
+    steps: Indices
+    rows: sparse.csr_array
+
+    def matrix(self, total: int) -> sparse.csr_array:
+        """The same rows over ``Motion.vector``, which has ``total`` entries."""
+        rows, size = self.rows, self.rows.shape[1] // 2
+        node = np.repeat(self.steps, np.diff(rows.indptr)) - rows.indices // size
+        entries = rows.data * (node >= 0), np.maximum(node, 0) * size + rows.indices % size
+        return sparse.csr_array((*entries, rows.indptr), (rows.shape[0], total))
+
+
 @dataclass(frozen=True, eq=False)
 class Curvature:
     """For each step, a symmetric matrix over its end node and then its history.
 
-    Entries may repeat, and both triangles are listed. None involves node i - 1.
+    Entries may repeat, and both triangles are listed. None involves node i - 1. The outer
+    products of the ``roots`` are added to them.
     """
 
     rows: Indices
     columns: Indices
     values: Array
+    roots: Roots | None = None
 
     def __add__(self, other: Curvature) -> Curvature:
         rows, columns = np.append(self.rows, other.rows), np.append(self.columns, other.columns)
-        return Curvature(rows, columns, np.hstack([self.values, other.values]))
+        values = np.hstack([self.values, other.values])
+        return Curvature(rows, columns, values, self.roots or other.roots)
 
     @classmethod
     def metric(cls, on_nodes: sparse.csr_array, on_controls: Array, weights: Array) -> Curvature:
@@ -64,7 +84,7 @@ class Curvature:
         return cls(np.append(entries.row, controls), np.append(entries.col, controls), values)
 
     def matrix(self, size: int, controls: int) -> sparse.coo_array:
-        """The sum over the steps, as a matrix on ``Motion.vector``."""
+        """The entries' sum over the steps, as a matrix on ``Motion.vector``."""
         steps = len(self.values)
         step = np.arange(steps)[:, None]
         on_controls = steps * size + step * controls - 3 * size
@@ -122,7 +142,9 @@ class Policy:
             from inertia, and bodies cannot pass through each other on the way.
         nearby: Solved configurations close to the target.
         sensed: Two nodes for each step; by default nodes i and i - 1.
-        jacobian: The linearisation at ``nearby``, for better predictions.
+        jacobian: The linearisation at ``nearby``, for better predictions. With it, a walk
+            may end where it strays from the target by more than twice ``Model.strides``.
+        kicks: Added to the velocity that each step starts with.
     """
 
     controls: Array
@@ -131,6 +153,7 @@ class Policy:
     gains: Array | None = None
     sensed: Indices | None = None
     jacobian: Jacobian | None = None
+    kicks: Array | None = None
 
 
 class Walk(NamedTuple):
@@ -156,6 +179,25 @@ class PairContacts(NamedTuple):
     slip: Array
     point: Array
     force: Array
+
+    @classmethod
+    def of(cls, table: Array) -> PairContacts:
+        """From rows of ``CONTACT_COLUMNS`` numbers, in the order of the fields."""
+        node, pair, gap, load, slip = table.T[:5]
+        return cls(node.astype(int), pair.astype(int), gap, load, slip, table[:, 5:8], table[:, 8:])
+
+
+class LoadedVertices(NamedTuple):
+    """One row for each node and vertex that bears a load in a hull pair.
+
+    ``state`` is its slip over the next step and its clearance from the separating plane.
+    ``slopes`` are their derivatives, by the rates of the two poses and by the poses.
+    """
+
+    node: Indices
+    pair: Indices
+    state: Array
+    slopes: Array
 
 
 class Engine(Protocol):
@@ -205,6 +247,9 @@ class Engine(Protocol):
 
     def contacts(self, motion: Motion) -> PairContacts:
         """The hull pairs' forces at every node after the first."""
+
+    def vertices(self, motion: Motion) -> LoadedVertices:
+        """The hull pairs' loaded vertices. They only shape B, so an engine may leave them out."""
 
     def clearances(self, configurations: Array) -> tuple[Array, Indices]:
         """The least distance of any hull pair at each configuration, and that pair."""

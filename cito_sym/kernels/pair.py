@@ -27,7 +27,9 @@ from cito_sym.kernels.pair_interpreted import InterpretedPair
 from cito_sym.kernels.pair_model import HullPair, PairStatus
 
 _HEADERS = ("pair.h", "pair_private.h")
-_SOURCES = ("pair_distance.c", "pair_friction.c", "pair_impact.c", "pair_plane.c", "pair_report.c")
+_SOURCES = tuple(
+    f"pair_{job}.c" for job in ("distance", "friction", "impact", "plane", "report", "vertices")
+)
 _AT_ORIGIN = np.tile(np.eye(4, 3, -1).ravel(), 2)
 
 

@@ -62,8 +62,8 @@ def tables(model: Model) -> Tables:
         "moving_hulls": int(np.count_nonzero(hulls.carriers)),
         "pairs": len(hulls.pairs),
         "smoothing": float(model.smoothing),
-        "mass": _by_rows(model.mass),
-        "feature": _by_rows(linear),
+        "mass": by_rows(model.mass),
+        "feature": by_rows(linear),
         "feature_offset": _reals(rows[:, [-1]].toarray()),
         "gravity": _reals(model.gravity),
         "stride": _reals(model.strides),
@@ -89,7 +89,8 @@ def _integers(values: Any) -> np.ndarray:
     return np.ascontiguousarray(values, dtype=np.int32).ravel()
 
 
-def _by_rows(matrix: sparse.csr_array) -> Fields:
+def by_rows(matrix: sparse.csr_array) -> Fields:
+    """The fields of a ``cito_sparse``."""
     matrix = matrix.sorted_indices()
     start, column = _integers(matrix.indptr), _integers(matrix.indices)
     return {"start": start, "column": column, "value": _reals(matrix.data)}

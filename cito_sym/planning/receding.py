@@ -6,22 +6,49 @@ from dataclasses import replace
 
 import numpy as np
 
+from cito_sym.checks import Array
 from cito_sym.planning.plan import Checkpoint, Plan
+from cito_sym.problem import mesh
 from cito_sym.problem.program import Program
+from cito_sym.solver.search import Search
 from cito_sym.symbolic.model import Motion
 
 
-def next_window(plan: Plan, program: Program, seed: int) -> tuple[Program, Checkpoint]:
-    """The program that starts where the committed half ends, and its guess."""
+def next_window(plan: Plan, program: Program) -> tuple[Program, Checkpoint]:
+    """The program that starts where the committed half ends, and the half that is left."""
     task, kept = plan.task, plan.committed
-    model = task.model.continued(plan.motion.until(kept))
-    rest = plan.motion.since(kept)
-    tail = task.times[np.searchsorted(task.times, rest.times[-1] - 1e-9) :]
-    after = Program(replace(task, model=task.model.continued(plan.motion)), program.objective)
-    pieces, gains = [rest], [plan.gains[kept:]]
-    if len(tail) > 1:
-        held = after.guess(tail - tail[0], seed)
-        pieces.append(replace(held, times=tail))
-        gains.append(np.zeros((len(held.controls), *plan.gains.shape[1:])))
-    following = Program(replace(task, model=model), program.objective)
-    return following, Checkpoint(Motion.joined(pieces), None, 1.0)
+    following = Program(replace(task, model=task.model.continued(plan.motion.until(kept))), program.objective)
+    if kept == len(plan.gains):
+        return following, Checkpoint(following.guess(task.times), None, 1.0)
+    return following, Checkpoint(plan.motion.since(kept), plan.gains[kept:], 1.0)
+
+
+def missing(search: Search) -> Array:
+    """The nodes of the first mesh that lie beyond the iterate's end."""
+    times = search.program.task.times
+    return times[times > search.point.motion.times[-1] + mesh.SHORTEST_STEP]
+
+
+def extend(search: Search, share: float) -> None:
+    """Lengthen the iterate by about this share of the horizon, holding its last pose.
+
+    A robot that is held still soon falls, so "fast" adds a little at a time, and improves it.
+    """
+    motion, program, beyond = search.point.motion, search.program, missing(search)
+    count = max(1, round(share * (len(program.task.times) - 1)))
+    times = np.append(motion.times[-1], beyond if len(beyond) < 1.5 * count else beyond[:count])
+    if np.median(motion.steps) < 0.75 * np.diff(times).min():
+        times = mesh.halved(times, np.arange(len(times) - 1))
+    after = Program(replace(program.task, model=program.model.continued(motion)), program.objective)
+    seed = search.run.options.seed + search.run.window
+    tail = replace(after.guess(times - times[0], seed), times=times)
+    search.gains = None
+    search.move(program.point(Motion.joined([motion, tail])), "extension")
+
+
+def pad(search: Search) -> None:
+    """Repeat the last configuration and control up to the horizon, as the paper does."""
+    motion = search.point.motion
+    padded = mesh.resampled(motion, np.append(motion.times, missing(search)))
+    search.gains = None
+    search.move(search.program.point(padded), "extension")

@@ -109,7 +109,7 @@ def solve_task(
         while len(plans) < windows:
             if plans:
                 run.begin_window(len(plans))
-                program, start = next_window(plans[-1], program, run.options.seed + len(plans))
+                program, start = next_window(plans[-1], program)
                 explore = True
             else:
                 start, explore = _first_guess(program, guess, run.options)

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy.sparse.linalg import spsolve
 
-from cito_sym.checks import Array
+from cito_sym.checks import Array, Indices
 from cito_sym.errors import InputError
 from cito_sym.kernels.backend import engine_for
-from cito_sym.kernels.engine import ControlSet
+from cito_sym.kernels.bending import Bending
+from cito_sym.kernels.engine import ControlSet, Policy, Walk
 from cito_sym.problem.clamped import clamps_inactive
 from cito_sym.problem.guess import default_guess
 from cito_sym.problem.objective import Cost, Objective
@@ -44,12 +48,23 @@ class Point:
 
 
 class Program:
-    """What the solver sees of a task: residuals, Jacobian blocks and costs, on any mesh."""
+    """What the solver sees of a task: residuals, Jacobian blocks and costs, on any mesh.
+
+    Attributes:
+        assistance: Helping forces on one mesh, a row for each step; None in the stated problem.
+    """
+
+    assistance: Array | None = None
 
     def __init__(self, task: Task, objective: Objective | None = None) -> None:
         self.task, self.model, self.controls = task, task.model, task.controls
         self.engine = engine_for(task.model)
         self.objective = objective or Objective(task.costs)
+
+    @cached_property
+    def bending(self) -> Bending:
+        """The curvature that contact gives the Lagrangian."""
+        return Bending(self.engine)
 
     def softened(self, factor: float) -> Program:
         """The same costs on a model with wider barriers."""
@@ -57,10 +72,25 @@ class Program:
             return self
         return Program(replace(self.task, model=self.model.softened(factor)), self.objective)
 
+    def assisted(self, forces: Array | None) -> Program:
+        """The same program with other helping forces."""
+        program = copy.copy(self)
+        program.assistance = forces
+        return program
+
+    def walk(self, times: Array, policy: Policy, tolerance: float, cancelled: Indices | None = None) -> Walk:
+        """Solve each step in turn, under a policy."""
+        if self.assistance is not None:
+            accelerations = spsolve(self.model.mass.tocsc(), self.assistance.T).T
+            policy = replace(policy, kicks=np.diff(times)[:, None] * accelerations.reshape(self.assistance.shape))
+        return self.engine.walk(times, policy, self.controls, tolerance, cancelled=cancelled)
+
     def point(self, motion: Motion) -> Point:
         """Evaluate a motion."""
         with np.errstate(all="ignore"):
             residuals, potentials = self.engine.residuals(motion)
+            if self.assistance is not None:
+                residuals -= self.assistance
             value, violation = self.objective.value(self.model, motion), np.abs(residuals).sum()
             usable = (
                 np.isfinite(value + violation)

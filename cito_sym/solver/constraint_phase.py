@@ -6,7 +6,7 @@ import numpy as np
 
 from cito_sym.checks import Array, Indices
 from cito_sym.kernels.engine import Policy
-from cito_sym.problem.program import Point
+from cito_sym.problem.program import Point, Program
 from cito_sym.problem.tracking import follower, regulator
 from cito_sym.solver.line_search import ARMIJO, CONTRACTION
 from cito_sym.solver.refinement import linearise
@@ -53,18 +53,18 @@ def walking_phase(search: Search) -> Indices:
     guided = search.gains is not None or search.point.usable
     policy = follower(motion, search.gains, motion.times) if guided else Policy(motion.controls)
     search.run.check_time()
-    point, solved = walk(search, motion.times, policy)
+    point, solved = walk(search, motion.times, policy, search.program)
     if point is None:
         return np.array([solved])
     search.move(point, "constraint", 1.0)
     return NONE
 
 
-def walk(search: Search, times: Array, policy: Policy) -> tuple[Point | None, int]:
+def walk(search: Search, times: Array, policy: Policy, program: Program) -> tuple[Point | None, int]:
     """The feasible point that a policy leads to; or None, and the step that failed."""
-    program, tolerance = search.program, search.step_tolerance(len(times) - 1)
+    tolerance = search.step_tolerance(len(times) - 1)
     with search.run.timing("correction"):
-        result = program.engine.walk(times, policy, program.controls, tolerance)
+        result = program.walk(times, policy, tolerance)
         if not result.complete:
             return None, result.solved
         point = program.point(result.motion)

@@ -33,9 +33,7 @@ def corrected_trials(search: Search, qp: Qp, step: Step) -> Iterator[tuple[float
         policy = Policy(
             target.controls, target.configurations, motion.configurations, gains, None, qp.jacobian
         )
-        return program.engine.walk(
-            motion.times, policy, program.controls, tolerance, cancelled=cancelled
-        )
+        return program.walk(motion.times, policy, tolerance, cancelled)
 
     width = thread_count() if motion.configurations.size > LEAST_WORK else 1
     try:

@@ -10,10 +10,10 @@ import numpy as np
 
 from cito_sym.checks import Array, Indices
 from cito_sym.kernels.engine import Curvature
-from cito_sym.problem import mesh
 from cito_sym.problem.program import Point
-from cito_sym.problem.tracking import follower, proximal, stepwise
-from cito_sym.solver.constraint_phase import walk, walking_phase
+from cito_sym.problem.tracking import proximal
+from cito_sym.solver.assistance import refine_with_assistance
+from cito_sym.solver.constraint_phase import walking_phase
 from cito_sym.solver.correction import corrected_trials
 from cito_sym.solver.diagnosis import stall
 from cito_sym.solver.line_search import straight_trials
@@ -38,7 +38,7 @@ class Fast:
         damping: The weight of the proximal term, adapted as in Levenberg and Marquardt's method.
     """
 
-    softness = E("SOFT", 0.1)
+    softness = E("SOFT", 0.3)
 
     def __init__(self) -> None:
         self.damping = E("D0", 1.0)
@@ -59,6 +59,9 @@ class Fast:
             search.program.model, self.damping * search.point.motion.steps, E("W", 30)
         )
         curvature = qp.curvature + damped + _holding(qp, stiffness)
+        if search.multipliers is not None:
+            roots = search.program.bending.roots(search.point.motion, search.multipliers)
+            curvature = replace(curvature, roots=roots)
         try:
             step = solve(replace(qp, curvature=curvature, slack=np.where(pinned, np.inf, qp.slack)))
         except QpFailure as failure:
@@ -84,7 +87,7 @@ class Fast:
     def learn(self, search: Search, qp: Qp, step: Step, length: float, decrease: float) -> bool:
         """Damp less after a whole step that kept its promise, and more after a short one."""
         promised = -qp.gradient @ step.vector - self.descent(step) / 2
-        if length == 1:
+        if length == 1 and decrease > 1e-3 * promised:
             ratio = decrease / max(promised, 1e-300)
             factor = (
                 E("DOWN", 0.4)
@@ -94,7 +97,7 @@ class Fast:
                 else E("MID", 1.5)
             )
         else:
-            factor = length ** -E("UP", 0.7) if length else 30.0
+            factor = length ** -E("UP", 0.7) if 0 < length < 1 else 30.0
         stuck = not length and self.damping >= MOST_DAMPING
         self.damping = float(np.clip(self.damping * factor, LEAST_DAMPING, MOST_DAMPING))
         return not stuck
@@ -104,13 +107,8 @@ class Fast:
         return walking_phase(search)
 
     def refine(self, search: Search, times: Array) -> None:
-        """Follow the iterate on the finer mesh, since a mean of two rotations is no rotation."""
-        motion = search.point.motion
-        policy = follower(motion, search.gains, times)
-        guided = search.gains is not None or search.point.usable
-        point = walk(search, times, policy)[0] if guided else None
-        search.gains = None if search.gains is None else stepwise(motion, search.gains, times)
-        search.move(point or search.program.point(mesh.resampled(motion, times)), "subdivision")
+        """Solve for the new nodes, since a mean of two rotations is no rotation."""
+        refine_with_assistance(search, times)
 
 
 def _holding(qp: Qp, stiffness: Array) -> Curvature:

@@ -34,12 +34,18 @@ class Qp:
 
     @cached_property
     def sparse_part(self) -> sparse.coo_array:
-        """The curvature as a matrix."""
+        """The curvature's entries as a matrix."""
         return self.curvature.matrix(self.residuals.shape[1], self.rows.shape[1])
+
+    @cached_property
+    def roots(self) -> sparse.csr_array:
+        """The matrix V whose V'V the curvature adds."""
+        roots, total = self.curvature.roots, len(self.gradient)
+        return roots.matrix(total) if roots else sparse.csr_array((0, total))
 
     def times(self, vector: Array) -> Array:
         """B times a vector."""
-        product = np.atleast_1d(self.sparse_part @ vector)
+        product = self.sparse_part @ vector + self.roots.T @ (self.roots @ vector)
         if self.low_rank is None:
             return product
         basis, weights = self.low_rank
@@ -112,7 +118,7 @@ def reduced_step(qp: Qp) -> Step:
 
 def whole_step(qp: Qp) -> Step:
     """Give OSQP the entire sparse QP."""
-    hessian, (steps, size) = qp.sparse_part.tocsc(), qp.residuals.shape
+    hessian, (steps, size) = qp.sparse_part + qp.roots.T @ qp.roots, qp.residuals.shape
     if qp.low_rank is not None:
         basis, weights = qp.low_rank
         hessian = hessian.toarray() + (basis * weights) @ basis.T

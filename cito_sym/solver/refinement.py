@@ -15,6 +15,8 @@ from cito_sym.solver.search import Search
 PAPER_THRESHOLD = 0.01
 SHORTEST = 2.0**-12  # of the first mesh's step
 SHORTEST_SOFT = 2.0**-4
+NEARLY_SOFT = float(__import__('os').environ.get('NS', 0.65))  # once any step is too soft, those below this are halved with it
+WIDESPREAD = 0.1  # of the horizon: once so much of it needs halving, all of it is halved
 MOST_GROWTH = 32  # in the number of steps
 
 
@@ -33,9 +35,13 @@ def linearise(search: Search) -> tuple[Jacobian, Indices]:
     threshold = singularity_threshold(program, search.run.options.singularity_threshold)
     with search.run.timing("derivatives"):
         jacobian = program.engine.linearise(motion, None, threshold, search.method.softness)
-    soft = (jacobian.condition == SOFT) & (search.method.softness > 0)
-    soft &= divisible(search, SHORTEST_SOFT)
-    return jacobian, np.flatnonzero((jacobian.condition == SINGULAR) | soft)
+    failing, may = jacobian.condition == SINGULAR, divisible(search, SHORTEST_SOFT)
+    if search.method.softness and (may & (jacobian.condition == SOFT)).any():
+        soft = may & (program.engine.linearise(motion, None, 0, NEARLY_SOFT).condition == SOFT)
+        whole = divisible(search, 0.5)
+        widespread = motion.steps[soft | ~whole].sum() > WIDESPREAD * motion.times[-1]
+        failing |= soft | (whole & widespread & (soft & whole).any())
+    return jacobian, np.flatnonzero(failing)
 
 
 def divisible(search: Search, shortest: float = SHORTEST) -> Array:

@@ -21,7 +21,7 @@ class Iteration:
 
     Attributes:
         seconds: Since the solve began, compiling included.
-        phase: "start", "constraint", "subdivision", "continuation" or "sqp".
+        phase: "start", "constraint", "subdivision", "continuation", "extension" or "sqp".
         stationarity: An upper bound, from the last QP; infinite before the first.
         softness: How many times wider than stated the barriers were; 1 is the stated problem.
     """
@@ -64,18 +64,18 @@ class Run:
         self.window, self.iterations, self.subdivisions = window, 0, 0
         self.history: list[Iteration] = []
         self._seconds: dict[str, float] = defaultdict(float)
-        self._silent = False
+        self._stopped = False
 
     def record(self, **values: Any) -> None:
         """Add a row to the history, and tell the callback."""
         seconds = time.perf_counter() - self._began
         self.history.append(Iteration(self.iterations, self.window, seconds, **values))
-        if self._callback and not self._silent:
+        if self._callback and not self._stopped:
             self._callback(self.history[-1])
 
     def wind_down(self) -> None:
-        """Call the callback no more, now that the search has stopped."""
-        self._silent = True
+        """Call the callback and watch the clock no more, now that the search has stopped."""
+        self._stopped = True
 
     def begin_iteration(self) -> None:
         """Count an iteration, or stop if a limit is reached."""
@@ -87,7 +87,7 @@ class Run:
     def check_time(self) -> None:
         """Stop if the time is up."""
         limit = self.options.time_limit
-        if limit is not None and time.perf_counter() - self._began >= limit:
+        if limit is not None and not self._stopped and time.perf_counter() - self._began >= limit:
             raise Stop("time_limit", f"stopped at the time limit of {limit:g} s")
 
     @contextmanager

@@ -10,6 +10,7 @@ import numpy as np
 
 from cito_sym.checks import Array, Indices
 from cito_sym.kernels.engine import Curvature, Jacobian
+from cito_sym.problem.mesh import SHORTEST_STEP
 from cito_sym.problem.program import Point, Program
 from cito_sym.solver.qp import Qp, Step
 from cito_sym.solver.run import Run
@@ -52,6 +53,9 @@ class Search:
     Attributes:
         softness: How many times wider than stated the program's barriers are.
         gains, multipliers: From the latest QP on this mesh, if any.
+        assistance: The part of the program's first helping forces that is left.
+        withdrawal: The part of them to try to take away next.
+        scale: The objective that the search began with.
         best: The feasible point of the stated problem with the least objective, with its gains.
     """
 
@@ -62,6 +66,9 @@ class Search:
     softness: float = 1.0
     gains: Array | None = None
     multipliers: Array | None = None
+    assistance: float = 0.0
+    withdrawal: float = 1.0
+    scale: float = 0.0
     penalty: float = 1.0
     stationarity: float = np.inf
     best: tuple[Point, Array | None] | None = field(default=None, init=False)
@@ -70,23 +77,26 @@ class Search:
         """Accept a point, and record it."""
         if len(point.residuals) != len(self.point.residuals):
             self.multipliers = None
-        self.point, steps = point, len(point.residuals)
-        feasible = point.usable and point.violation <= self.run.options.tolerance
-        if (
-            feasible
-            and self.softness == 1
-            and (not self.best or point.objective <= self.best[0].objective)
-        ):
+        self.point, steps, forces = point, len(point.residuals), self.program.assistance
+        violation = point.violation if forces is None else float(np.abs(point.residuals + forces).sum())
+        feasible = point.usable and violation <= self.run.options.tolerance and self.softness == 1
+        feasible &= point.motion.times[-1] > self.program.task.times[-1] - SHORTEST_STEP
+        if feasible and (not self.best or point.objective <= self.best[0].objective):
             self.best = point, self.gains
         self.run.record(
             phase=phase,
             objective=point.objective,
-            residual_l1=point.violation,
+            residual_l1=violation,
             stationarity=self.stationarity,
             step_length=length,
             softness=self.softness,
             steps=steps,
         )
+
+    @property
+    def setback(self) -> float:
+        """A rise of the objective that a few iterations can be expected to undo."""
+        return 0.5 * abs(self.point.objective) + 0.02 * self.scale
 
     def excess(self, point: Point) -> float:
         """The residual's l1 norm, less the floor that rounding and the step solver leave."""

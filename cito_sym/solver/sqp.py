@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cito_sym.checks import Indices
+from cito_sym.solver.assistance import withdraw_assistance
 from cito_sym.solver.constraint_phase import NONE
 from cito_sym.solver.diagnosis import stall
 from cito_sym.solver.energy import energy_margins
@@ -48,6 +49,8 @@ def inner_sqp(search: Search, finished: Finished) -> Indices:
     """Take safeguarded SQP steps. Returns the steps that fail the singular-value check, if any."""
     run = search.run
     while True:
+        if not search.point.usable:
+            enter_working_band(search)
         jacobian, singular = linearise(search)
         if len(singular):
             return singular
@@ -55,7 +58,7 @@ def inner_sqp(search: Search, finished: Finished) -> Indices:
         with run.timing("qp"):
             step = search.method.step(search, qp)
         search.gains, search.multipliers = step.gains, step.multipliers
-        if finished(search, qp, step):
+        if not search.assistance and finished(search, qp, step):
             return NONE
         run.begin_iteration()
         raise_penalty(search, step)
@@ -65,6 +68,7 @@ def inner_sqp(search: Search, finished: Finished) -> Indices:
         search.move(point, "sqp", float(length))
         if not search.method.learn(search, qp, step, length, decrease):
             raise stall(search, "no step lowers the merit")
+        withdraw_assistance(search)
 
 
 def halve_energy_gain(search: Search) -> bool:

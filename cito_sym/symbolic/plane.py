@@ -224,6 +224,21 @@ def slip_shift(
     }
 
 
+def vertex_state(
+    plane: ca.SX, point: ca.SX, side: ca.SX, pad: ca.SX, slider: ca.SX, motion: ca.SX
+) -> Results:
+    """A vertex's slip and clearance, the Jacobians of the first, and the gradients of the second."""
+    slip, _, carried = _slip(slider, motion, 1)
+    slack = clearance(plane, point, side, pad)["clearance"]
+    return {
+        "state": ca.vertcat(slip, slack),
+        "by_velocity": ca.SX.eye(3) - _unit(plane) @ _unit(plane).T,
+        "by_motion": -carried,
+        "by_point": ca.gradient(slack, point),
+        "by_plane": ca.gradient(slack, plane),
+    }
+
+
 def contact_slip(plane: ca.SX, centre: ca.SX, poses: ca.SX, rates: ca.SX) -> Results:
     """The unit normal, and the tangential speed of A relative to B at the centre, m/s."""
     velocities = []
@@ -251,5 +266,5 @@ def plane_functions() -> dict[str, ca.Function]:
     contact = (start_length, clearance, vertex_model, length_model, vertex_load)
     friction = (vertex_slider, stick_model, slip_model, slip_dual, damper_model, contact_slip)
     derivatives = (vertex_gradient, vertex_stiffness, slip_gradient, slip_damping)
-    formulas = (*contact, *friction, *derivatives, slip_shift, damper_shift)
+    formulas = (*contact, *friction, *derivatives, slip_shift, damper_shift, vertex_state)
     return {formula.__name__: _function(formula) for formula in formulas}
