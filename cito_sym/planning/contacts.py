@@ -59,7 +59,7 @@ def contacts_of(model: Model, motion: Motion) -> Contacts:
     names: list[tuple[str, str | None]] = [
         (owners[a], owners[b]) for a, b in model.hulls.pairs[hull.pair]
     ]
-    columns = [hull.node, hull.point, hull.force, hull.load, hull.gap, hull.slip]
+    columns: list[np.ndarray] = [hull.node, hull.point, hull.force, hull.load, hull.gap, hull.slip]
     least = float(engine.clearances(motion.configurations)[0].min())
     if model.anatomy.grounded:
         vertex, ground, lowest = _on_ground(model, motion)
@@ -74,7 +74,7 @@ def contacts_of(model: Model, motion: Motion) -> Contacts:
     return Contacts(tuple(pairs), node, pair, point, force, load, gap, slip, least)
 
 
-def _on_ground(model: Model, motion: Motion) -> tuple[Indices, list[Array], float]:
+def _on_ground(model: Model, motion: Motion) -> tuple[Indices, list[np.ndarray], float]:
     (terms,) = (terms for terms in model.terms if terms.kind.name == "ground")
     points = affine(terms.features, motion.configurations).reshape(len(motion.times), -1, 3)
     loads = terms.forces(points[..., 2:])[..., 0]

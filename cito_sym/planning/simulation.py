@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -50,8 +52,11 @@ def simulate_model(model: Model, times: Array, controls: Any = None) -> Trajecto
     checks.at_most(len(times) * model.size, MOST_VALUES, "steps times coordinates")
     stepper, steps, count = _Stepper(model), len(times) - 1, model.control_count
     if callable(controls):
+        _check_feedback(controls)
         for step in range(steps):
             values = controls(float(times[step]), Snapshot(model, stepper.state))
+            if values is None and count:
+                raise InputError(f"the controls' function returned None, not {count} number(s)")
             stepper.advance(times[step : step + 2], _table(values, 1, count))
             stepper.unwrap()
     else:
@@ -59,6 +64,14 @@ def simulate_model(model: Model, times: Array, controls: Any = None) -> Trajecto
         for first in range(0, steps, CHUNK):
             stepper.advance(times[first : first + CHUNK + 1], table[first : first + CHUNK])
     return Trajectory(model, stepper.motion())
+
+
+def _check_feedback(function: Any) -> None:
+    try:
+        with suppress(ValueError):  # a built-in may have no signature
+            inspect.signature(function).bind("time", "state")
+    except TypeError:
+        raise InputError("a function for the controls must take the time and the state") from None
 
 
 def _table(controls: Any, steps: int, count: int) -> Array:

@@ -126,7 +126,7 @@ def _outer_products(
 def _position_blocks(node: Array, force: Array, clamp: Array) -> tuple[Array, Array]:
     """The position clamp's Jacobian, and the derivative of its product with a fixed force."""
     scale, first, second = clamp
-    length, identity = max(np.linalg.norm(node), 1e-300), np.eye(len(node))
+    length, identity = max(float(np.linalg.norm(node)), 1e-300), np.eye(len(node))
     unit = node / length
     radial, along = np.outer(unit, unit), unit @ force
     mixed = np.outer(force, unit) + np.outer(unit, force) + along * (identity - radial)

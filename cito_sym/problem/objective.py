@@ -73,11 +73,12 @@ class _NodeCost:
             function("cost", inputs, derivatives),
         )
 
-    def kernels(self) -> tuple[Mapped, ...]:
-        return tuple(map(Mapped, self._functions))
+    def kernels(self) -> tuple[Mapped, Mapped]:
+        return Mapped(self._functions[0]), Mapped(self._functions[1])
 
     def convex(self, gauss_newton: Array, exact: Array) -> Array:
         """The curvature's entries, with the general costs' negative eigenvalues flipped."""
+        gauss_newton = np.nan_to_num(gauss_newton)  # a norm at zero has a square, but no slope
         if not len(self.used):
             return gauss_newton
         blocks = np.nan_to_num(exact).reshape(len(exact), len(self.used), -1)
@@ -93,7 +94,7 @@ class Objective:
     """Running costs times the step, summed over the nodes after the start, plus final costs."""
 
     def __init__(self, costs: tuple[Cost, ...]) -> None:
-        self._groups = []
+        self._groups: list[tuple[list[Cost], _NodeCost, Mapped, Mapped]] = []
         for final in (False, True):
             if chosen := [cost for cost in costs if cost.final == final]:
                 node_cost = _node_cost(tuple((cost.graph, cost.squared) for cost in chosen))
@@ -101,7 +102,8 @@ class Objective:
 
     def shares(self, model: Model, motion: Motion) -> dict[str, float]:
         """Each cost's part of the objective."""
-        nodes, shares = _nodes(model, motion), {}
+        nodes = _nodes(model, motion)
+        shares: dict[str, float] = {}
         for costs, _, value, _ in self._groups:
             (values,) = value(*_arguments(costs, nodes))
             shares |= dict(zip((cost.name for cost in costs), values.sum(0).tolist(), strict=True))

@@ -21,7 +21,6 @@ from cito_sym.symbolic.terms import TermTable
 MAX_PAIRS = 2_000_000
 MAX_GROUND_FEATURES = 200_000_000
 PLANE_DAMPER = 1e-10  # of a contact's nominal weight, per m/s
-MEAN_RADIUS = 0.6  # of the way to a footprint's corners: where uniform pressure resists a spin
 
 
 class _Hull(NamedTuple):
@@ -41,10 +40,9 @@ def add_ground(parts: Description, layout: Layout, scales: Scales, table: TermTa
         vertices = np.vstack([hull.world for hull in _hulls(body)])
         label = f"contact of {body.name!r} with the ground"
         if parts.planar:
-            corners = footprint(vertices)
-            arms = corners - carrier.start * (1, 1, 0)
+            arms = _supports(footprint(vertices))
             weight = friction * body.mass * max(-parts.gravity[2], 0)
-            for arm in MEAN_RADIUS * (arms - arms.mean(axis=0)):
+            for arm in arms:
                 point = carrier.point(carrier.start + arm)[:2]
                 table.add(kinds.table(), label, [point], (weight / len(arms), scales.smoothing))
             continue
@@ -107,6 +105,20 @@ def hull_pairs(parts: Description, layout: Layout, scales: Scales) -> HullPairs:
         renumbered.reshape(-1, 2).astype(np.int32),
         np.array(parameters),
     )
+
+
+def _supports(corners: Array) -> Array:
+    """Points round the origin whose equal loads resist a spin as uniform pressure would."""
+    ahead = np.roll(corners, -1, axis=0)
+    areas = np.cross(corners - corners[0], ahead - corners[0])[:, 2] / 2
+    centroid = areas @ (corners + ahead + corners[0]) / (3 * areas.sum())
+    along = (ahead - corners) / np.linalg.norm(ahead - corners, axis=1, keepdims=True)
+    height = np.cross(corners - centroid, along)[:, 2]
+    ends = np.sum(np.array([corners - centroid, ahead - centroid]) * along, axis=2)
+    moments = height * (ends * np.hypot(ends, height) + height**2 * np.arcsinh(ends / height)) / 6
+    mean_radius = np.sum(moments[1] - moments[0]) / areas.sum()
+    arms = corners - corners.mean(axis=0)
+    return arms * mean_radius / np.linalg.norm(arms, axis=1).mean()
 
 
 def _hulls(body: Body) -> list[_Hull]:

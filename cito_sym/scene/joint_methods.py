@@ -127,7 +127,7 @@ class JointMethods:
             raise InputError(f"a compound joint has one to six axes, not {len(axes)}")
         hinges = [axis.anchor for axis in axes if axis.kind == "hinge"]
         point = self._anchor(axes[0].name, child, hinges[-1] if hinges else None)
-        kind = "compound" if len(axes) > 1 else axes[0].kind
+        kind: Any = "compound" if len(axes) > 1 else axes[0].kind
         self._add_joint(Joint(axes[0].name, kind, parent, child, point, tuple(axes)))
 
     def add_actuator(self, joint: str, effort: float, bounds: Any = (-1.0, 1.0)) -> None:
@@ -190,9 +190,10 @@ def _axis(name: str, kind: Any, direction: Any, anchor: Array, settings: dict[st
 def _several_axes(
     name: str, directions: Array, anchor: Array, settings: dict[str, Any]
 ) -> tuple[Axis, ...]:
+    plain = {key: v.tolist() if isinstance(v, np.ndarray) else v for key, v in settings.items()}
     each = {
         key: per_axis(value, len(directions), f"the {key} of joint {name!r}", key == "limits")
-        for key, value in settings.items()
+        for key, value in plain.items()
     }
     return tuple(
         _axis(f"{name}[{k}]", "hinge", direction, anchor, {key: v[k] for key, v in each.items()})

@@ -16,7 +16,7 @@ from cito_sym.scene.bodies import Body, Inertia
 from cito_sym.scene.description import Description
 from cito_sym.scene.joints import Axis, Joint
 
-WIDEST_RANGE = 5.6  # rad: beyond it, an angle alone cannot tell one limit from the other
+WIDEST_RANGE = 4.7  # rad: beyond it, one fast step could leap past a limit into the atan2's fade
 LIGHTEST_ROTOR = 1e-6  # of the body's inertia or mass
 LARGEST_TURN = 0.5  # rad in one Newton iteration
 

@@ -119,7 +119,7 @@ class Model:
 
     @cached_property
     def metric_scale(self) -> float:
-        """One over the heaviest coordinate's mass, to weigh motion alike in light and heavy scenes."""
+        """One over the heaviest coordinate's mass, to treat light and heavy scenes alike."""
         return 1 / float(self.mass.diagonal().max())
 
     @property

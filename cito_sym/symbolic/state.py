@@ -115,5 +115,8 @@ def trace(function: Callable[..., Any], what: str, *arguments: Any, scalar: bool
     if scalar and result.numel() != 1:
         raise InputError(f"{what} must return one number, but returns {result.numel()}")
     if any(entry.is_constant() and not np.isfinite(float(entry)) for entry in result.nonzeros()):
-        raise InputError(f"{what} is NaN or infinite whatever the state; check its constants")
+        raise InputError(
+            f"{what} is NaN or infinite whatever the state; check its constants, and use "
+            "casadi's functions in place of math's"
+        )
     return result

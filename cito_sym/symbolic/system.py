@@ -125,12 +125,20 @@ def add_own_terms(
     """
     symbols = whole.symbols()
     parts = Formulas(*whole.graph(*symbols))
-    at_start = symbols._replace(current=start.configuration, previous=start.configuration)
+    position = start.configuration
+    at_start = symbols._replace(current=position, previous=position, rate=start.velocity)
     numbers = [np.ones(x.shape) if isinstance(x, ca.SX) else x for x in at_start]
     values = [np.array(value).ravel() for value in whole.graph(*numbers)]
-    for name, value in zip(Formulas._fields, values, strict=True):
+    moving = ca.vertcat(symbols.current, symbols.rate)
+    slopes = ca.Function("slopes", symbols, [ca.jacobian(part, moving) for part in parts])(*numbers)
+    for name, value, slope in zip(Formulas._fields, values, slopes, strict=True):
         if not np.isfinite(value).all():
             raise InputError(f"the {name} of {label} is NaN or infinite at the start")
+        if not slope.is_regular():
+            raise InputError(
+                f"the gradient of the {name} of {label} is NaN or infinite at the start; for a "
+                "norm that may be zero, use cito_sym.smooth_norm"
+            )
     for name, formulas, barriers in (
         ("equalities", Formulas(parts.equalities), [two_sided] * whole.equalities),
         ("forces", parts._replace(equalities=()), [one_sided] * whole.inequalities),
@@ -138,6 +146,8 @@ def add_own_terms(
         outputs = [column(part) for part in formulas]
         stacked = ca.vertcat(*outputs)
         used = np.flatnonzero(np.any([ca.which_depends(stacked, x, 1) for x in symbols[:3]], 0))
+        if barriers and not len(used):
+            used = np.zeros(1, dtype=int)  # a constant constraint must still hold
         if len(used):
             kind = _restricted(f"own_{name}", symbols, outputs, used.tolist())
             rows = sparse.eye_array(len(start.configuration) + 1, format="csr")[used].toarray()
