@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+from functools import lru_cache
 
 import casadi as ca
 import numpy as np
@@ -12,6 +13,26 @@ from cito_sym.kernels.bindings import address, call, reals
 from cito_sym.kernels.compiler import Unit, c_source, find_compiler, load_libraries, packaged
 
 MOST_COMPILED = 20_000  # instructions, beyond which compiling takes longer than it saves
+
+
+def interpret(function: ca.Function, *arguments: Array) -> list[Array]:
+    """A dense function's outputs for each row of the arguments, in CasADi's interpreter."""
+    rows = len(arguments[0])
+    mapped, sizes = _repeated(function, rows)
+    buffer, run = mapped.buffer()
+    inputs = [np.ascontiguousarray(x, dtype=float) for x in arguments]
+    outputs = [np.empty((rows, size)) for size in sizes]
+    for index, values in enumerate(inputs):
+        buffer.set_arg(index, values.data)
+    for index, values in enumerate(outputs):
+        buffer.set_res(index, values.data)
+    run()
+    return outputs
+
+
+@lru_cache(maxsize=4096)
+def _repeated(function: ca.Function, rows: int) -> tuple[ca.Function, list[int]]:
+    return function.map(rows), [function.numel_out(k) for k in range(function.n_out())]
 
 
 class Mapped:
@@ -34,11 +55,7 @@ class Mapped:
             reals(x).reshape(nodes, size) for x, size in zip(arguments, self._inputs, strict=True)
         ]
         if self._loop is None:
-            results = self._function.map(nodes).call([ca.DM(x.T) for x in inputs])
-            return [
-                x.full().T.reshape(nodes, size)
-                for x, size in zip(results, self._outputs, strict=True)
-            ]
+            return interpret(self._function, *inputs)
         outputs = [np.empty((nodes, size)) for size in self._outputs]
         pointers = (ctypes.c_void_p * (len(inputs) + len(outputs)))(*map(address, inputs + outputs))
         sizes = np.array(self._inputs + self._outputs, dtype=np.int32)

@@ -1,0 +1,239 @@
+"""One suite for the compiled and the interpreted engine, and comparisons between the two."""
+
+import functools
+import os
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import casadi as ca
+import numpy as np
+import pytest
+import scenes
+from cito_sym.models import ant
+from numpy.testing import assert_allclose, assert_array_equal
+from scenes import UNEVEN, X, Z, near_the_start
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+import cito_sym as cito
+from cito_sym.kernels import threads
+from cito_sym.kernels.compiled import CompiledEngine
+from cito_sym.kernels.engine import REGULAR, SINGULAR, SOFT, ControlSet, Curvature, Policy, Roots
+from cito_sym.kernels.interpreted import InterpretedEngine
+from cito_sym.problem.start import at_rest
+
+ENGINES = (CompiledEngine, InterpretedEngine)
+every_engine = pytest.mark.parametrize("engine_type", ENGINES)
+every_scene = pytest.mark.parametrize("build", scenes.EVERY_TERM)
+
+
+@functools.cache
+def case(build):
+    problem = cito.Problem(build())
+    return problem._model, at_rest(problem._model, UNEVEN).at(near_the_start(problem))
+
+
+def assert_close(first, second, tolerance=1e-9):
+    assert_allclose(first, second, rtol=0, atol=tolerance * np.abs(second).max(initial=0))
+
+
+def curvature_of(model, steps):
+    """A random positive matrix on each step's end node, the node before and the controls."""
+    n, m = model.size, model.control_count
+    index = np.append(np.arange(2 * n), 3 * n + np.arange(m))
+    random = np.random.default_rng(3)
+    outer = Roots(np.array([0, 2, 2]), sparse.csr_array(random.standard_normal((3, 2 * n))))
+    roots = random.standard_normal((steps, len(index), len(index)))
+    values = (roots @ roots.transpose(0, 2, 1)).reshape(steps, -1)
+    return Curvature(np.repeat(index, len(index)), np.tile(index, len(index)), values, outer)
+
+
+@every_scene
+@pytest.mark.parametrize("softening", [1, 2])
+def test_residuals_and_jacobians_agree(build, softening):
+    model, motion = case(build)
+    scales = np.random.default_rng(1).uniform(0.5, 2, (3, 4)) if softening > 1 else None
+    compiled, interpreted = (engine(model.softened(softening)) for engine in ENGINES)
+    for velocity in (None, np.ones(model.size)):
+        both = (engine.residuals(motion, scales, velocity) for engine in (compiled, interpreted))
+        for first, second in zip(*both, strict=True):
+            assert_close(first, second)
+    assert_close(*(e.linearise(motion, scales).matrix().toarray() for e in (compiled, interpreted)))
+
+
+@every_engine
+@pytest.mark.parametrize("build", [scenes.on_ground, scenes.stacked_on_a_slab])
+def test_the_potential_is_infinite_past_a_barrier(engine_type, build):
+    model, motion = case(build)
+    nodes = motion.configurations.copy()
+    nodes[2, 2] -= 0.05
+    residuals, potentials = engine_type(model).residuals(replace(motion, configurations=nodes))
+    assert np.isfinite(residuals).all()
+    assert np.isinf(potentials).tolist() == [False, True, False]
+
+
+@every_engine
+def test_conditions(engine_type):
+    model = cito.System(1.0, [0, 0], potential=lambda q: -50 * q[0] ** 2)._lower()
+    motion = at_rest(model, np.cumsum([0, 0.01, 0.09, 0.1, 0.2]))  # 1 / dt^2 - 100 on the diagonal
+    engine = engine_type(model)
+    assert engine.linearise(motion, None, 1e-3, 0.5).condition.tolist() == [
+        REGULAR,
+        SOFT,
+        SINGULAR,
+        SOFT,
+    ]
+    assert (engine.linearise(motion).condition == REGULAR).all()
+
+
+@every_engine
+@every_scene
+def test_sweeps_solve_the_whole_optimality_system(engine_type, build):
+    model, motion = case(build)
+    n, m, random = model.size, model.control_count, np.random.default_rng(4)
+    jacobian, curvature = engine_type(model).linearise(motion), curvature_of(model, 3)
+    on_nodes, on_controls = random.standard_normal((3, n, 1)), random.standard_normal((3, m, 1))
+    outer = curvature.roots.matrix(3 * (n + m))
+    matrix, hessian = jacobian.matrix(), curvature.matrix(n, m) + outer.T @ outer
+    whole = sparse.block_array([[hessian, matrix.T], [matrix, None]], format="csc")
+    exact = spsolve(whole, -np.append(np.append(on_nodes, on_controls), np.zeros(3 * n)))
+
+    factor = jacobian.factorise(curvature)
+    reduced = factor.back(on_nodes, on_controls)[1][..., 0]
+    step = np.append(*factor.forward(reduced, np.zeros((3, n))))
+    assert_allclose(step, exact[: len(step)], atol=1e-7)
+    pull = np.split(hessian @ step + np.append(on_nodes, on_controls), [3 * n])
+    multipliers = factor.back(pull[0].reshape(3, n, 1), pull[1].reshape(3, m, 1))[0]
+    assert_close(multipliers.ravel(), exact[len(step) :], 1e-6)
+    residuals = random.standard_normal((3, n))
+    assert_close(matrix @ np.append(*factor.forward(reduced, residuals)), -residuals.ravel(), 1e-7)
+
+
+@every_scene
+def test_gains_and_partial_sweeps_agree(build):
+    model, motion = case(build)
+    curvature = curvature_of(model, 3)
+    factors = [engine(model).linearise(motion).factorise(curvature) for engine in ENGINES]
+    costs = np.random.default_rng(5).standard_normal((2, model.control_count, 11))
+    assert_close(*(factor.gains for factor in factors), 1e-6)
+    assert_close(*(factor.back(None, costs)[1] for factor in factors), 1e-6)
+
+
+@every_engine
+def test_a_curvature_that_is_not_positive_has_no_factor(engine_type):
+    model, motion = case(scenes.hinge_and_slider)
+    curvature = curvature_of(model, 3)
+    negative = replace(curvature, values=-curvature.values)
+    assert engine_type(model).linearise(motion).factorise(negative) is None
+
+
+@every_scene
+def test_walks_obey_the_dynamics_and_agree(build):
+    model, motion = case(build)
+    compiled, interpreted = engines = [engine(model) for engine in ENGINES]
+    walks = [e.walk(UNEVEN, Policy(motion.controls), ControlSet.of(model), 1e-9) for e in engines]
+    assert all(walk.complete for walk in walks)
+    assert np.abs(compiled.residuals(walks[1].motion)[0]).max() < 1e-7
+    assert np.abs(interpreted.residuals(walks[0].motion)[0]).max() < 1e-7
+    assert_close(*(walk.motion.vector for walk in walks), 1e-8)
+
+
+@every_engine
+@pytest.mark.parametrize("sensed", [None, np.array([[0, 0], [0, 0], [2, 0]])])
+def test_a_walk_follows_its_policy_within_the_control_set(engine_type, sensed):
+    model, target = case(scenes.hinge_and_slider)
+    engine, random = engine_type(model), np.random.default_rng(6)
+    target = replace(target, controls=np.zeros((3, 2)))
+    gains = 20 * random.standard_normal((3, 2, 2 * model.size))
+    nodes = target.configurations
+    policy = Policy(target.controls, nodes, nodes, gains, sensed, engine.linearise(target))
+    free = ControlSet.of(model)
+    motion = engine.walk(UNEVEN, policy, free, 1e-9).motion
+    errors = (motion.configurations - nodes)[[[0, 0], [1, 0], [2, 1]] if sensed is None else sensed]
+    wanted = np.einsum("tuk,tk->tu", gains, errors.reshape(3, -1))
+    assert wanted[2].all() and np.abs(engine.residuals(motion)[0]).max() < 1e-7
+    assert_allclose(motion.controls, wanted.clip(-1, 1), atol=1e-12)
+
+    narrow = replace(free, matrix=np.array([[1.0, 1], [-1, -1]]), bound=np.full(2, 1e-3))
+    controls = engine.walk(UNEVEN, policy, narrow, 1e-9).motion.controls
+    assert np.abs(controls.sum(axis=1)).max() == pytest.approx(1e-3)
+    assert engine.walk(UNEVEN, policy, free, 1e-9, cancelled=np.ones(1, np.int32)).solved == 0
+
+
+@every_engine
+def test_kicks_add_to_the_velocity(engine_type):
+    model, kicks = cito.System(3.0, [0.0], [1.0])._lower(), np.array([[1.0], [-3.0], [0.5]])
+    policy = Policy(np.zeros((3, 0)), kicks=kicks)
+    motion = engine_type(model).walk(UNEVEN, policy, ControlSet.of(model), 1e-9).motion
+    assert_allclose(model.velocities(motion)[:, 0], [1, 2, -1, -0.5])
+
+
+@every_engine
+def test_a_walk_stops_at_a_step_with_no_solution(engine_type):
+    model = cito.System(1, [1.0], potential=lambda q: ca.sqrt(q[0]), gravity=[-50])._lower()
+    times, idle = 0.1 * np.arange(4), Policy(np.zeros((3, 0)))
+    walk = engine_type(model).walk(times, idle, ControlSet.of(model), 1e-9)
+    assert walk.solved == 1 and np.isfinite(walk.motion.configurations).all()
+
+
+@every_engine
+def test_crossings_and_clearances(engine_type):
+    scene = scenes.cube(velocity=50 * X)
+    scene.add_body("roof", scenes.CUBE, position=0.8 * Z, static=True)
+    scene.add_body("wall", cito.Box((0.002, 2, 2)), position=0.7 * X, static=True)
+    model = scene._lower()
+    engine, motion = engine_type(model), at_rest(model, UNEVEN)
+    motion.configurations[:, 0] = 0, 0.4, 1.0, 1.2
+    assert engine.crossings(motion).tolist() == [-1, 1, -1]
+    distances, pairs = engine.clearances(motion.configurations + 0.1 * np.eye(12)[2])
+    assert_allclose(distances, [0.5, 0.199, 0.199, 0.399])
+    assert pairs.tolist() == [0, 1, 1, 1]
+    walk = engine.walk(UNEVEN, Policy(motion.controls), ControlSet.of(model), 1e-9)
+    assert walk.complete and walk.motion.configurations[:, 0].max() < 0.599
+
+
+@pytest.mark.parametrize("build", [scenes.stacked_on_a_slab, scenes.planar_push, scenes.on_ground])
+def test_contacts_agree(build):
+    model, motion = case(build)
+    compiled, interpreted = (engine(model).contacts(motion) for engine in ENGINES)
+    assert len(compiled.node) == (0 if build is scenes.on_ground else 6)
+    for first, second in zip(compiled, interpreted, strict=True):
+        assert_close(first, second, 1e-8)
+
+
+def test_one_and_two_threads_give_identical_results(monkeypatch):
+    problem, results = ant.run_over(ant.scene()), []
+    for count in (1, 2):
+        monkeypatch.setenv("CITO_SYM_THREADS", str(count))
+        assert len(threads.in_chunks(max, 20, 108)) == count
+        results.append(cito.solve(problem, times=np.linspace(0, 0.5, 21), max_iterations=4))
+    assert_array_equal(results[0].x, results[1].x)
+    assert_array_equal(results[0].gains, results[1].gains)
+
+
+SWING_UP = """
+import cito_sym as cito, scenes
+problem = cito.Problem(scenes.cart_pole(), horizon=0.5, dt=0.05)
+problem.add_running_cost(lambda s: s.controls, weight=0.01)
+problem.add_final_cost(lambda s: s.joint("pivot") - 0.5)
+solution = cito.solve(problem, tolerance=1e-5)
+print(solution.status, solution.objective, solution.trajectory.contacts.min_gap)
+"""
+
+
+def test_with_no_compiler_a_plan_is_the_same_after_one_warning(tmp_path, capsys):
+    run = subprocess.run(
+        [sys.executable, "-c", SWING_UP],
+        cwd=Path(__file__).parent,
+        env=os.environ | {"CITO_SYM_COMPILER": "none", "CITO_SYM_CACHE": str(tmp_path), "PATH": ""},
+        capture_output=True,
+        text=True,
+    )
+    assert run.stderr.count("Warning:") == run.stderr.count("no C compiler") == 1, run.stderr
+    assert not list(tmp_path.iterdir())
+    exec(SWING_UP, {})
+    (status, *figures), (_, *compiled) = run.stdout.split(), capsys.readouterr().out.split()
+    assert status == "converged"
+    assert_allclose(np.array(figures, float), np.array(compiled, float), rtol=1e-3)
