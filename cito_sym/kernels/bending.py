@@ -54,7 +54,9 @@ class Bending:
         steps = np.concatenate([np.zeros(0, int), *(part[0] for part in parts)])
         columns = np.concatenate([np.zeros(0, int), *(part[1].ravel() for part in parts)])
         values = np.concatenate([[], *(part[2].ravel() for part in parts)])
-        starts = np.cumsum(np.concatenate([[0], *(np.full(len(p[0]), p[2].shape[1]) for p in parts)]))
+        starts = np.cumsum(
+            np.concatenate([[0], *(np.full(len(p[0]), p[2].shape[1]) for p in parts)])
+        )
         local = sparse.csr_array((values, columns, starts), (len(steps), self._lift.shape[0]))
         order = np.argsort(steps, kind="stable")
         return Roots(steps[order], local[order] @ self._lift)
@@ -90,10 +92,14 @@ class Bending:
         after = np.minimum(node, steps - 1)
         slips, clears = found.slopes[:, :3], found.slopes[:, 3]
         pushed = np.sum(clears * pulls[node[:, None] - 1, own], axis=1) * (node > 0)
-        dragged = np.einsum("vij,vj->vi", slips, pulls[after[:, None], own]) * (node < steps)[:, None]
+        dragged = (
+            np.einsum("vij,vj->vi", slips, pulls[after[:, None], own]) * (node < steps)[:, None]
+        )
         normal, hessians = self._vertex(found.state, hulls.parameters[found.pair], pushed, dragged)
         which, vectors = _positive_part(hessians.reshape(-1, 4, 4))
-        moving = np.einsum("vi,vij->vj", vectors[:, :3], slips[which]) / motion.steps[after[which], None]
+        moving = (
+            np.einsum("vi,vij->vj", vectors[:, :3], slips[which]) / motion.steps[after[which], None]
+        )
         values = np.hstack([moving, vectors[:, 3:] * clears[which] - moving])
         both = np.hstack([own, own + self._firsts[-1]])[which]
         return [_rows(node - 1, own, (normal * clears)[:, None]), (after[which], both, values)]
@@ -106,7 +112,7 @@ def _acting(terms: Terms, slack: Mapped, z: Array) -> tuple[Indices, ...]:
         return np.nonzero(np.ones((nodes - 1, count)))
     (values,) = slack(z.reshape(nodes * count, -1), np.tile(terms.parameters, (nodes, 1)))
     edges = terms.barriers[..., 0] - terms.barriers[..., 3]
-    inside = (values.reshape(nodes, count, -1) < edges).any(axis=2)
+    inside = np.any(values.reshape(nodes, count, -1) < edges, axis=2)
     return np.nonzero(inside[1:] | inside[:-1])
 
 
@@ -132,14 +138,19 @@ def _root_of_third(energy: ca.SX, x: ca.SX, along: ca.SX) -> ca.SX:
 def _functions(kind: Kind) -> tuple[ca.Function, ca.Function, Indices]:
     """A kind's inequalities; its barriers' rows and its dissipation's Hessian; and what that spans."""
     exact, s = kernels(kind).gradient, kind.symbols()
-    table, context = ca.SX.sym("barriers", exact.numel_in(4)), ca.SX.sym("context", exact.numel_in(5))
+    table, context = (
+        ca.SX.sym("barriers", exact.numel_in(4)),
+        ca.SX.sym("context", exact.numel_in(5)),
+    )
     pull, x = ca.SX.sym("pull", s.current.numel()), ca.SX.sym("x")
     values = ca.SX(kind.graph(*s)[1])
     rows = []
     for k, numbers in enumerate(ca.vertsplit(table, len(Barrier._fields))[: kind.inequalities]):
         normal = ca.gradient(values[k], s.current)
         energy = Barrier(*ca.vertsplit(numbers)).on_inequality(x)
-        rows.append(ca.substitute(_root_of_third(energy, x, ca.dot(normal, pull)), x, values[k]) * normal)
+        rows.append(
+            ca.substitute(_root_of_third(energy, x, ca.dot(normal, pull)), x, values[k]) * normal
+        )
     arguments = s.current, s.previous, ca.DM.zeros(s.controls.numel()), s.parameters, table
     drag = exact(*arguments, ca.vertcat(context[:2], 0, 0, 0, 1), [])[1]
     both, power = ca.vertcat(s.current, s.previous), ca.dot(pull, drag)
@@ -159,5 +170,8 @@ def _vertex_function() -> ca.Function:
     eps, _, weight, eta, mu, _ = ca.vertsplit(parameters)
     energy = weight * barrier(state[3], eps)
     drag = -eta * ca.gradient(energy, state[3]) * ca.gradient(smooth_norm(state[:3], mu), state[:3])
-    outputs = [_root_of_third(energy, state[3], pushed), ca.hessian(ca.dot(dragged, drag), state)[0]]
+    outputs = [
+        _root_of_third(energy, state[3], pushed),
+        ca.hessian(ca.dot(dragged, drag), state)[0],
+    ]
     return function("bend", [state, parameters, pushed, dragged], outputs)

@@ -72,7 +72,9 @@ class CJacobian(Struct):
 
 
 class CCurvature(Struct):
-    _fields_ = _fields((c_int, "count"), (c_void_p, "row column value first_root"), (CSparse, "root"))
+    _fields_ = _fields(
+        (c_int, "count"), (c_void_p, "row column value first_root"), (CSparse, "root")
+    )
 
 
 class CPolicy(Struct):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cito_sym.checks import Array
+from cito_sym.checks import Array, Indices
 from cito_sym.kernels.bindings import CCurvature, CJacobian, aligned_zeros, call, reals, size_of
 from cito_sym.kernels.engine import Curvature
 from cito_sym.kernels.tables import by_rows
@@ -21,7 +21,7 @@ class CompiledJacobian:
 
     def __init__(self, library: ctypes.CDLL, steps: int, size: int, controls: int, room: int):
         self.library, self.steps, self.size, self.controls = library, steps, size, controls
-        self.condition = np.zeros(steps, dtype=np.int32)
+        self.condition: Indices = np.zeros(steps, dtype=np.int32)
         rows = {"hessian": size, "history": 2 * size + controls, "lower": size, "upper": size}
         self._blocks = {
             name: {

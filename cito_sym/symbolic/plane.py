@@ -227,7 +227,7 @@ def slip_shift(
 def vertex_state(
     plane: ca.SX, point: ca.SX, side: ca.SX, pad: ca.SX, slider: ca.SX, motion: ca.SX
 ) -> Results:
-    """A vertex's slip and clearance, the Jacobians of the first, and the gradients of the second."""
+    """A vertex's slip and clearance, the Jacobians of the first and the gradients of the second."""
     slip, _, carried = _slip(slider, motion, 1)
     slack = clearance(plane, point, side, pad)["clearance"]
     return {
