@@ -60,16 +60,13 @@ def curves_of(trajectory: Trajectory, stage: Stage) -> list[Curves]:
         groups = [Curves("Coordinates", coordinates), Curves("Controls", controls, held=True)]
     else:
         anchored = {joint.child for joint in trajectory._anatomy.joints if joint.parent is None}
-        free = [actor for actor in stage.roots if actor.name not in anchored]
+        free = [actor.name for actor in stage.roots if actor.name not in anchored]
         travel = {
-            f"{actor.name} {axis}": column - column[0]
-            for actor in free
-            for axis, column in zip(
-                "xy" if stage.planar else "xyz", actor.positions.T, strict=False
-            )
+            f"{name} {'xyz'[k]}": column - column[0]
+            for name in free
+            for k, column in enumerate(trajectory.position(name).T[: 2 if stage.planar else 3])
         }
-        turning = free if stage.planar else []
-        headings = {actor.name: np.degrees(trajectory.heading(actor.name)) for actor in turning}
+        headings = {name: np.degrees(trajectory.heading(name)) for name in free if stage.planar}
         groups = [
             Curves("Travel from the start, m", travel),
             Curves("Heading, degrees", headings),

@@ -27,7 +27,7 @@ class Poses:
         self._stage, self._banner = stage, 0.0
         self._turn = TURN / max(1.5, stage.travel)
         across, down = _spans(stage.sweep, view_axes(stage, self._turn))
-        if stage.travels and stage.travel < MOST_TRAVEL and across > 1.2 * down:
+        if stage.travels and stage.travel < MOST_TRAVEL and across > 0.7 * down:
             self._banner = round(float(np.clip(FULL * down / across, 1.6, 3.4)), 1)
         across, down = _spans(stage.sweep[0] if stage.travels else stage.sweep, view_axes(stage))
         shape = down / across if across else 1.0
@@ -60,7 +60,9 @@ class Poses:
         camera = overview(stage, *_pixels(FULL, self._banner), self._turn)
         columns = camera.project(stage.sweep)[..., 0]
         count = np.ptp(columns) / max(np.ptp(columns[0]), 1.0)
-        nodes = stage.nodes(int(np.clip(round(1.15 * count), 3, 12)))
+        way = np.maximum.accumulate(np.linalg.norm(stage.centres - stage.centres[0], axis=1))
+        stops = np.linspace(0, way[-1], int(np.clip(round(1.15 * count), 3, 12)))
+        nodes = np.unique([*np.searchsorted(way, stops[:-1]), len(way) - 1])
         self._draw_view(axes, camera, list(nodes), max(tile, tile_size(camera) / 2))
         _caption(axes, f"{len(nodes)} poses over {stage.times[-1]:.3g} s, the earlier ones paler")
         _scale_bar(axes, camera)
@@ -79,13 +81,8 @@ def marks(stage: Stage, camera: Camera, node: int) -> list[tuple[Array, Array]]:
     past = np.append(np.arange(0, node, 1 + node // 500), node)
     traced = stage.roots if stage.travels or stage.planar else stage.liveliest
     lines = [(actor, actor.positions[past]) for actor in traced[:MOST_TRACES]]
-    for actor in stage.moving if stage.planar else ():
-        low, high = actor.corners.min(axis=0), actor.corners.max(axis=0)
-        reach, barb = (high - low)[0] / 2, (high - low)[:2].min() / 6
-        tip = [0.85 * reach, 0, 0]
-        arrow = np.array([[0, 0, 0], tip, tip, tip, tip])
-        arrow[[2, 4]] += [[-barb, 0.6 * barb, 0], [-barb, -0.6 * barb, 0]]
-        lines.append((actor, actor.placed((low + high) / 2 + arrow, node)))
+    if stage.planar:
+        lines += [(actor, actor.placed(actor.heading_mark, node)) for actor in stage.moving]
     return [
         (camera.project(points)[:, :2].clip(-1e5, 1e5), 0.5 * np.array(actor.colour))
         for actor, points in lines

@@ -12,13 +12,14 @@ from scipy.spatial import ConvexHull
 
 from cito_sym.checks import Array, Indices
 from cito_sym.planning.trajectory import Trajectory
+from cito_sym.problem.mesh import nearest_nodes
 from cito_sym.symbolic.anatomy import Anatomy
 from cito_sym.symbolic.terms import affine
 from cito_sym.view import style
 
 FARTHEST = 1e9  # metres
 MOST_STRETCH = 1.5
-TRAVEL = 0.75  # of the moving bodies' size
+STRIDE, ROOM = 0.5, 4.0  # sizes: a walk worth following, and the most that a fixed view holds
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,15 @@ class Actor:
         """The vertices of all its hulls, in its own frame."""
         return np.vstack(self.hulls or [np.zeros((1, 3))])
 
+    @cached_property
+    def heading_mark(self) -> Array:
+        """An arrow along its x axis, just above it, as one line in its own frame."""
+        low, high = self.corners.min(axis=0), self.corners.max(axis=0)
+        tip, barb = 0.4 * (high - low)[0], (high - low)[:2].min() / 10
+        along = [0, tip, tip - 1.6 * barb, tip, tip - 1.6 * barb]
+        arrow = np.column_stack([along, [0, 0, barb, 0, -barb], [0.55 * (high - low)[2]] * 5])
+        return (low + high) / 2 + arrow
+
     def placed(self, points: Array, node: int | Indices = 0) -> Array:
         """Points of its own frame in the world, at one node or several."""
         return points @ np.swapaxes(self.rotations[node], -1, -2) + self.positions[node, None]
@@ -92,9 +102,7 @@ class Stage:
 
     def nodes(self, count: int) -> Indices:
         """At most so many nodes, about evenly spaced in time, with the first and the last."""
-        wanted = np.linspace(self.times[0], self.times[-1], count)
-        places = np.interp(wanted, self.times, np.arange(len(self.times)))
-        return np.unique(places.round().astype(int))
+        return np.unique(nearest_nodes(self.times, np.linspace(0, self.times[-1], count)))
 
     def points(self, nodes: int | Indices) -> Array:
         """Every moving vertex, indexed by node if there are several, then vertex and axis."""
@@ -123,7 +131,8 @@ class Stage:
     @property
     def travels(self) -> bool:
         """Whether a close view has to follow the bodies."""
-        return self.travel > TRAVEL and not (self.planar and self.travel < 4)
+        walks = np.ptp(self.centres[:, :2], axis=0).max() > STRIDE * self.size
+        return self.travel > ROOM or bool(walks and not self.planar)
 
     @cached_property
     def liveliest(self) -> list[Actor]:

@@ -27,9 +27,7 @@ PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 def new_figure(height: float) -> Figure:
     """A white figure of the common width, and this many inches high."""
-    figure = Figure(figsize=(WIDTH, height), dpi=DPI, facecolor="white", layout="none")
-    FigureCanvasAgg(figure)
-    return figure
+    return Figure(figsize=(WIDTH, height), dpi=DPI, facecolor="white", layout="none")
 
 
 def place(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
@@ -66,7 +64,7 @@ def add_legend(axes: Axes, lines: Sequence[Line2D], names: Sequence[str]) -> Non
         text.set(text=shortened(name), color=INK, **PLAIN)
 
 
-def shortened(name: str, most: int = 20) -> str:
+def shortened(name: str, most: int = 16) -> str:
     """A user's name with no control characters, and with its middle left out if it is long."""
     if len(name) > most:
         name = f"{name[: most // 2]}…{name[1 - most // 2 :]}"
@@ -84,11 +82,16 @@ def round_number(value: float) -> float:
     return float(max(step for step in (0.5, 1, 2, 5) if step * power <= value * 1.000001) * power)
 
 
-def save_png(figure: Figure, path: Path) -> None:
-    """Write a PNG whatever the suffix, with a palette if full colour would be large."""
+def picture_of(figure: Figure) -> Image.Image:
+    """A figure's pixels."""
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
-    image, buffer = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"), io.BytesIO()
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+
+def save_png(figure: Figure, path: Path) -> None:
+    """Write a PNG whatever the suffix, with a palette if full colour would be large."""
+    image, buffer = picture_of(figure), io.BytesIO()
     image.save(buffer, "PNG")
     if buffer.tell() > MOST_BYTES:
         buffer = io.BytesIO()

@@ -52,7 +52,7 @@ class Timeline:
         means = f"gap {1e3 * contacts.resting_gap:.3g} mm, slip {contacts.slip_speed:.2g} m/s"
         style.entitle(axes, f"Contacts{some}", f"load-weighted means: {means}")
         names = [f"{a} \N{EN DASH} {'ground' if b is None else b}" for a, b in self.pairs]
-        axes.set_yticks(range(rows), [style.shortened(name, 25) for name in names], **style.PLAIN)
+        axes.set_yticks(range(rows), [style.shortened(name, 22) for name in names], **style.PLAIN)
         axes.tick_params(axis="y", length=0)
         usual = self.loads.sum(axis=1) / np.maximum((self.loads > 0).sum(axis=1), 1)
         slips = self.slips * (self.loads > LIGHT_LOAD * usual[:, None])
