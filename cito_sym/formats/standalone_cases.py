@@ -58,7 +58,7 @@ def _touching(node: _Node) -> tuple[bool, bool]:
 
 def _run(model: Model, dt: float, controls: np.ndarray, steps: int = STEPS) -> Motion:
     try:
-        return simulate_model(model, dt * np.arange(steps + 1), controls)._motion
+        return simulate_model(model, np.linspace(0, steps * dt, steps + 1), controls)._motion
     except SimulationError:
         if steps < 4:
             raise
