@@ -1,0 +1,1 @@
+"""Other solvers and contact formulations, each timed from the same guess."""

@@ -1,0 +1,1 @@
+"""Times the solver against its baselines and its targets. See docs/benchmarks.md."""
