@@ -136,7 +136,7 @@ def _root_of_third(energy: ca.SX, x: ca.SX, along: ca.SX) -> ca.SX:
 
 @lru_cache(maxsize=64)
 def _functions(kind: Kind) -> tuple[ca.Function, ca.Function, Indices]:
-    """A kind's inequalities; its barriers' rows and its dissipation's Hessian; and what that spans."""
+    """A kind's inequalities; its barriers' rows and dissipation's Hessian; and what that spans."""
     exact, s = kernels(kind).gradient, kind.symbols()
     table, context = (
         ca.SX.sym("barriers", exact.numel_in(4)),
