@@ -17,31 +17,29 @@ void cito_scatter_vector(const cito_model *model, int first, int count, const do
                          double factor, double *vector)
 {
     const cito_sparse map = model->feature;
-    for (int r = 0; r < count; r++) {
-        double value = factor * local[r];
-        for (int k = map.start[first + r]; k < map.start[first + r + 1]; k++)
-            vector[map.column[k]] += map.value[k] * value;
-    }
+    for (int k = map.start[first]; k < map.start[first + count]; k++)
+        vector[map.column[k]] += factor * map.value[k] * local[model->feature_row[k] - first];
 }
 
-/* Adds what falls in the lower triangle, which must be wide enough. */
+/* Adds a block to the lower triangle, which must be wide enough. One off the diagonal brings its
+ * transpose with it. */
 void cito_scatter_symmetric(const cito_model *model, int first_row, int first_column, int count,
                             const double *local, int stride, double factor, cito_skyline *matrix)
 {
     const cito_sparse map = model->feature;
-    const int *columns = map.start + first_column;
-    for (int r = 0; r < count; r++)
-        for (int a = map.start[first_row + r]; a < map.start[first_row + r + 1]; a++) {
-            const int i = map.column[a];
-            const double weight = factor * map.value[a];
-            double *restrict row = matrix->entry + (size_t)i * (size_t)model->size;
-            for (int c = 0; c < count; c++) {
-                double value = weight * local[r * stride + c];
-                if (value == 0) continue;
-                for (int b = columns[c]; b < columns[c + 1] && map.column[b] <= i; b++)
-                    row[map.column[b]] += value * map.value[b];
-            }
+    const int n = model->size, from = map.start[first_column];
+    double *restrict entry = matrix->entry;
+    for (int a = map.start[first_row]; a < map.start[first_row + count]; a++) {
+        const int i = map.column[a], r = model->feature_row[a] - first_row;
+        const int to = first_row == first_column ? a : map.start[first_column + count];
+        const double weight = factor * map.value[a], *row = local + r * stride;
+        for (int b = from; b < to; b++) {
+            const int j = map.column[b];
+            const double value = weight * map.value[b] * row[model->feature_row[b] - first_column];
+            entry[i > j ? i * n + j : j * n + i] += i == j ? 2 * value : value;
         }
+        if (first_row == first_column) entry[i * n + i] += weight * map.value[a] * row[r];
+    }
 }
 
 /* Adds the transpose to a dense square matrix. */
@@ -49,15 +47,12 @@ void cito_scatter_transposed(const cito_model *model, int first_row, int first_c
                              const double *local, int stride, double factor, double *matrix)
 {
     const cito_sparse map = model->feature;
-    const int *rows = map.start + first_row;
-    for (int c = 0; c < count; c++)
-        for (int b = map.start[first_column + c]; b < map.start[first_column + c + 1]; b++) {
-            const double weight = factor * map.value[b];
-            double *restrict row = matrix + (size_t)map.column[b] * (size_t)model->size;
-            for (int r = 0; r < count; r++) {
-                double value = weight * local[r * stride + c];
-                if (value == 0) continue;
-                for (int a = rows[r]; a < rows[r + 1]; a++) row[map.column[a]] += value * map.value[a];
-            }
-        }
+    for (int b = map.start[first_column]; b < map.start[first_column + count]; b++) {
+        const double weight = factor * map.value[b];
+        const double *column = local + (model->feature_row[b] - first_column);
+        double *restrict row = matrix + (size_t)map.column[b] * (size_t)model->size;
+        for (int a = map.start[first_row]; a < map.start[first_row + count]; a++)
+            row[map.column[a]] +=
+                weight * map.value[a] * column[(model->feature_row[a] - first_row) * stride];
+    }
 }

@@ -34,6 +34,7 @@ typedef struct {
     double smoothing;
     cito_sparse mass, feature;
     const double *feature_offset, *gravity, *stride, *barrier;
+    const int *feature_row; /* of each entry of `feature` */
     const int *envelope; /* the first column that the terms reach in each row of the Hessian */
     const cito_terms *terms;
     cito_kernel band; /* force and stiffness of an equality's barrier */

@@ -122,7 +122,7 @@ static void scatter(const cito_model *model, int index, const double *gradient, 
     for (int side = 0; side < 2; side++) {
         for (int k = map->start[rows[side]]; k < map->start[rows[side] + 12]; k++)
             cito_widen(sums->hessian, map->column[k], least);
-        for (int other = 0; other < 2; other++)
+        for (int other = 0; other <= side; other++)
             cito_scatter_symmetric(model, rows[side], rows[other], 12,
                                    hessian + 12 * (24 * side + other), 24, hessian_scale,
                                    sums->hessian);

@@ -4,6 +4,8 @@
 
 #include "work.h"
 
+enum { ROWS = CITO_PANEL_ROWS };
+
 static double *row_of(const cito_skyline *matrix, int row)
 {
     return matrix->entry + (size_t)row * (size_t)matrix->size;
@@ -18,6 +20,16 @@ static inline double inner(const double *a, const double *b, int from, int to)
         for (int lane = 0; lane < 4; lane++) part[lane] += a[k + lane] * b[k + lane];
     for (; k < to; k++) rest += a[k] * b[k];
     return (part[0] + part[2]) + (part[1] + part[3]) + rest;
+}
+
+static inline void add_scaled(double *restrict sum, double factor, const double *restrict x)
+{
+#ifdef __GNUC__
+    typedef double lanes __attribute__((vector_size(8 * ROWS), aligned(8), may_alias));
+    *(lanes *)sum += factor * *(const lanes *)x;
+#else
+    for (int r = 0; r < ROWS; r++) sum[r] += factor * x[r];
+#endif
 }
 
 void cito_clear(cito_skyline *matrix, const int *first)
@@ -63,20 +75,48 @@ double cito_quadratic_form(const cito_skyline *matrix, const double *x)
     return sum;
 }
 
+/* Eliminates the columns before `top` from the ROWS rows that begin there, side by side. */
+static void eliminate(cito_skyline *matrix, int top, int rows)
+{
+    double(*panel)[ROWS] = (double(*)[ROWS])matrix->panel, corner[ROWS][ROWS] = {{0}};
+    int first = top;
+    for (int r = 0; r < rows; r++)
+        if (matrix->first[top + r] < first) first = matrix->first[top + r];
+    memset(panel + first, 0, sizeof *panel * (size_t)(top - first));
+    for (int r = 0; r < rows; r++)
+        for (int j = matrix->first[top + r]; j < top; j++) panel[j][r] = row_of(matrix, top + r)[j];
+    for (int j = first; j < top; j++) {
+        const double *row = row_of(matrix, j);
+        double even[ROWS] = {0}, odd[ROWS] = {0};
+        int k = matrix->first[j] > first ? matrix->first[j] : first;
+        if ((j - k) & 1) add_scaled(even, row[k], panel[k]), k++;
+        for (; k < j; k += 2) add_scaled(even, row[k], panel[k]), add_scaled(odd, row[k + 1], panel[k + 1]);
+        add_scaled(even, 1, odd);
+        add_scaled(panel[j], -1, even);
+    }
+    for (int j = first; j < top; j++)
+        for (int r = 0; r < rows; r++) {
+            double entry = panel[j][r] * row_of(matrix, j)[j];
+            add_scaled(corner[r], entry, panel[j]);
+            row_of(matrix, top + r)[j] = entry;
+        }
+    for (int r = 0; r < rows; r++)
+        for (int c = 0; c <= r; c++)
+            if (top + c >= matrix->first[top + r]) row_of(matrix, top + r)[top + c] -= corner[r][c];
+}
+
 /* Overwrites the matrix with L, and 1 / D on its diagonal. Returns how many pivots, and so
  * eigenvalues, are not positive. */
 int cito_factorise(cito_skyline *matrix, int stop_at_negative)
 {
     int negative = 0;
-    for (int i = 0; i < matrix->size; i++) {
+    for (int i = 0, top = 0; i < matrix->size; i++) {
+        if (i % ROWS == 0) top = i, eliminate(matrix, top, matrix->size - i < ROWS ? matrix->size - i : ROWS);
         double *row = row_of(matrix, i), pivot = row[i];
-        int first = matrix->first[i];
-        while (first < i && row[first] == 0) first++;
-        matrix->first[i] = first;
-        for (int j = first + 1; j < i; j++) {
-            int other = matrix->first[j];
-            row[j] -= inner(row, row_of(matrix, j), other > first ? other : first, j);
-        }
+        int first = matrix->first[i] > top ? matrix->first[i] : top;
+        for (int j = first + 1; j < i; j++)
+            for (int k = matrix->first[j] > first ? matrix->first[j] : first; k < j; k++)
+                row[j] -= row[k] * row_of(matrix, j)[k];
         for (int j = first; j < i; j++) {
             double scaled = row[j] * row_of(matrix, j)[j];
             pivot -= scaled * row[j];

@@ -11,8 +11,9 @@
 
 enum { MOST_ITERATIONS = 100, MOST_SEARCHES = 40, MOST_SHIFTS = 30, BISECTIONS = 24 };
 
-static const double FLAT_ENOUGH = 0.25; /* of the first slope, where the line search stops */
+static const double FLAT_ENOUGH = 0.1;  /* of the first slope, where the line search stops */
 static const double TRUSTED = 0.2;      /* of the way from a nearby solution to the prediction */
+static const double WANDERING = 0.01;   /* of a coordinate: a step this long is far from done */
 static const double ROUNDING = 2e-12;   /* of a coordinate, below which progress may end */
 
 static double dot_product(const double *a, const double *b, int n)
@@ -107,16 +108,24 @@ static void start_feasibly(cito_work *work, double *current, const double *nearb
         current[i] = origin[i] + length * work->direction[i];
 }
 
-/* Factorises the Hessian, with as much more inertia as makes it positive definite. */
-static int factorise_positive(cito_work *work)
+/* Factorises the Hessian plus *damping times the inertia's, raising that until it is positive. */
+static int factorise_positive(cito_work *work, double *damping)
 {
-    double shift = 0, inertia = 1 / (work->step.dt * work->step.dt);
-    for (int k = 0; k < MOST_SHIFTS; k++, shift = shift > 0 ? 3 * shift : 0.1 * inertia) {
+    double inertia = 1 / (work->step.dt * work->step.dt);
+    for (int k = 0; k < MOST_SHIFTS; k++, *damping = fmax(3 * *damping, 0.5)) {
         cito_copy(&work->factor, &work->hessian);
-        if (shift > 0) cito_add_mass(&work->factor, &work->model->mass, shift, 0);
+        if (*damping > 0) cito_add_mass(&work->factor, &work->model->mass, *damping * inertia, 0);
         if (!cito_factorise(&work->factor, 1)) return 1;
     }
     return 0;
+}
+
+/* No one energy falls from iterate to iterate, so long steps can cycle. Damping ends that. */
+static double next_damping(double damping, int iteration, double moved, double moved_before)
+{
+    if (iteration >= 3 && moved > 0.8 * moved_before && moved > WANDERING)
+        return fmax(3 * damping, 1);
+    return damping > 0.125 ? 0.4 * damping : 0;
 }
 
 /* A step length at which the slope has mostly gone, with the smooth terms as a parabola. */
@@ -162,7 +171,7 @@ static int expand(cito_work *work, const double *current)
 static int newton(cito_work *work, double *current, double tolerance, int *iterations)
 {
     const int n = work->model->size;
-    double last_norm = INFINITY, moved = INFINITY;
+    double last_norm = INFINITY, moved = INFINITY, damping = 0;
     for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
         int status = expand(work, current);
         if (status != CITO_OK) return status;
@@ -173,9 +182,10 @@ static int newton(cito_work *work, double *current, double tolerance, int *itera
         if (finished && move_slacks(work, 0) < 1e-5) return CITO_OK;
 
         ++*iterations;
-        if (!factorise_positive(work)) return CITO_NO_CONVERGENCE;
+        if (!factorise_positive(work, &damping)) return CITO_NO_CONVERGENCE;
         cito_back_substitute(&work->factor, work->direction);
         cito_set_direction(work);
+        double moved_before = moved;
         moved = 0;
         for (int i = 0; i < n; i++)
             moved = fmax(moved, fabs(work->direction[i]) / (1 + fabs(current[i])));
@@ -183,6 +193,7 @@ static int newton(cito_work *work, double *current, double tolerance, int *itera
         if (!(length > 0)) return CITO_NO_CONVERGENCE;
         move_slacks(work, length);
         for (int i = 0; i < n; i++) current[i] += length * work->direction[i];
+        damping = next_damping(damping, iteration, moved, moved_before);
         last_norm = norm;
     }
     return CITO_NO_CONVERGENCE;

@@ -51,6 +51,7 @@ size_t cito_carve(const cito_model *model, cito_work *work, double *memory)
     for (int k = 0; k < 3; k++) {
         matrices[k]->size = model->size;
         matrices[k]->first = (int *)take(memory, &used, n / 2);
+        matrices[k]->panel = take(memory, &used, CITO_PANEL_ROWS * n);
         matrices[k]->entry = take(memory, &used, n * n);
     }
     work->coupling = take(memory, &used, n * (n + (size_t)model->controls));

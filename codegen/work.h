@@ -5,10 +5,12 @@
 #include "model.h"
 #include "pair.h"
 
+enum { CITO_PANEL_ROWS = 4 };
+
 /* The lower triangle of a symmetric matrix, in dense storage. Row i starts at column first[i]. */
 typedef struct {
     int size, *first;
-    double *entry;
+    double *entry, *panel; /* scratch for factorising: CITO_PANEL_ROWS x size */
 } cito_skyline;
 
 /* Where an evaluation adds its results. What is NULL is left out. `coupling` is the transposed

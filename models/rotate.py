@@ -37,8 +37,8 @@ def scene() -> cito.Scene:
                 child,
                 anchor=anchor,
                 limits=(-1.2, 1.2),
-                effort=0.5,
-                damping=0.01,
+                effort=0.15,
+                damping=0.02,
             )
             world.exclude_collision(child, None)
     return world

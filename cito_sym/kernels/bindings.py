@@ -53,7 +53,7 @@ class CModel(Struct):
         (c_int, "size controls features constraints groups first_pose hulls moving_hulls pairs"),
         (c_double, "smoothing"),
         (CSparse, "mass feature"),
-        (c_void_p, "feature_offset gravity stride barrier envelope terms band"),
+        (c_void_p, "feature_offset gravity stride barrier feature_row envelope terms band"),
         (c_void_p, "hull_carrier hull_start pair_start pair vertex hull_box pair_parameter"),
         (c_double, "reach"),
     )

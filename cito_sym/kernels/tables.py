@@ -68,6 +68,7 @@ def tables(model: Model) -> Tables:
         "gravity": _reals(model.gravity),
         "stride": _reals(model.strides),
         "barrier": np.concatenate([[], *(group.barriers.ravel() for group in model.terms)]),
+        "feature_row": _integers(np.repeat(np.arange(rows.shape[0]), np.diff(linear.indptr))),
         "envelope": _envelope(model, linear, terms),
         "hull_carrier": _integers(hulls.carriers),
         "hull_start": _integers(hulls.starts),

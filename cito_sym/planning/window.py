@@ -12,7 +12,6 @@ from cito_sym.planning.continuation import Stage, approach, run_stage
 from cito_sym.planning.plan import Checkpoint, Plan
 from cito_sym.planning.receding import extend, missing, pad
 from cito_sym.problem.program import Point, Program
-from cito_sym.problem.tracking import regulator
 from cito_sym.solver.assistance import follow, withdraw_assistance
 from cito_sym.solver.certificate import certify
 from cito_sym.solver.constraint_phase import walking_phase
@@ -108,8 +107,8 @@ def _certified(
     with run.timing("certificate"):
         if point.usable:
             search = Search(stated, point, Fast(), Run(run.options))
-            multipliers = best_multipliers(search.subproblem(stated.engine.linearise(motion)))[1]
-            gains = regulator(stated.engine, motion) if gains is None else gains
+            multipliers = best_multipliers(search.subproblem(stated.jacobian(motion)))[1]
+            gains = stated.regulator(motion) if gains is None else gains
         certificate = certify(stated, motion, multipliers, run.options.tolerance)
     if status == "converged" and not certificate.holds:
         failures = " and ".join(certificate.failures)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import spsolve
@@ -13,10 +14,11 @@ from cito_sym.checks import Array, Indices
 from cito_sym.errors import InputError
 from cito_sym.kernels.backend import engine_for
 from cito_sym.kernels.bending import Bending
-from cito_sym.kernels.engine import ControlSet, Policy, Walk
+from cito_sym.kernels.engine import ControlSet, Jacobian, Policy, Walk
 from cito_sym.problem.clamped import clamps_inactive
 from cito_sym.problem.guess import default_guess
 from cito_sym.problem.objective import Cost, Objective
+from cito_sym.problem.tracking import regulator
 from cito_sym.symbolic.model import Model, Motion
 
 NOISE = 0.01
@@ -60,6 +62,7 @@ class Program:
         self.task, self.model, self.controls = task, task.model, task.controls
         self.engine = engine_for(task.model)
         self.objective = objective or Objective(task.costs)
+        self._remembered: dict[str, Any] = {}
 
     @cached_property
     def bending(self) -> Bending:
@@ -84,6 +87,20 @@ class Program:
             accelerations = spsolve(self.model.mass.tocsc(), self.assistance.T).T
             policy = replace(policy, kicks=np.diff(times)[:, None] * accelerations.reshape(self.assistance.shape))
         return self.engine.walk(times, policy, self.controls, tolerance, cancelled=cancelled)
+
+    def jacobian(self, motion: Motion) -> Jacobian:
+        """The linearisation along a motion; the last one is remembered."""
+        if self._remembered.get("motion") is not motion:
+            self._remembered.clear()
+            self._remembered.update(motion=motion, jacobian=self.engine.linearise(motion))
+        return self._remembered["jacobian"]
+
+    def regulator(self, motion: Motion) -> Array | None:
+        """Gains that only track a motion, likewise remembered."""
+        jacobian = self.jacobian(motion)
+        if "gains" not in self._remembered:
+            self._remembered["gains"] = regulator(self.model, jacobian, motion.steps)
+        return self._remembered["gains"]
 
     def point(self, motion: Motion) -> Point:
         """Evaluate a motion."""

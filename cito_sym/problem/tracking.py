@@ -5,22 +5,22 @@ from __future__ import annotations
 import numpy as np
 
 from cito_sym.checks import Array
-from cito_sym.kernels.engine import Curvature, Engine, Policy
+from cito_sym.kernels.engine import Curvature, Jacobian, Policy
 from cito_sym.problem import mesh
 from cito_sym.symbolic.model import Model, Motion
 
-NODE_WEIGHT = 10.0
+TRACKING_WEIGHT = 1000.0
 
 
-def proximal(model: Model, steps: Array, node_weight: float = NODE_WEIGHT) -> Curvature:
+def proximal(model: Model, steps: Array, node_weight: float) -> Curvature:
     """The integral of the mass-weighted change of the configuration, plus that of the controls."""
     scale = node_weight * model.metric_scale
     return Curvature.metric(scale * model.mass, np.ones(model.control_count), steps)
 
 
-def regulator(engine: Engine, motion: Motion) -> Array | None:
+def regulator(model: Model, jacobian: Jacobian, steps: Array) -> Array | None:
     """The gains that best hold the linearised dynamics to the motion, if there are any."""
-    factor = engine.linearise(motion).factorise(proximal(engine.model, motion.steps, 1000.0))
+    factor = jacobian.factorise(proximal(model, steps, TRACKING_WEIGHT))
     return factor.gains if factor and np.isfinite(factor.gains).all() else None
 
 

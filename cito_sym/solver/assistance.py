@@ -7,13 +7,16 @@ forces as the feedback can make up for.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
 from cito_sym.checks import Array
 from cito_sym.kernels.engine import Policy
 from cito_sym.problem import mesh
 from cito_sym.problem.program import Program
-from cito_sym.problem.tracking import follower, regulator, stepwise
+from cito_sym.problem.tracking import stepwise
 from cito_sym.solver.constraint_phase import walk
 from cito_sym.solver.search import Search
 
@@ -56,30 +59,39 @@ def withdraw_assistance(search: Search) -> None:
         search.withdrawal = max(part / 3, LEAST_PART)
 
 
-def follow(search: Search, program: Program, phase: str, insist: bool, softness: float = 0) -> bool:
+def follow(
+    search: Search, program: Program, phase: str, insist: bool, softness: float = 0
+) -> bool:
     """Move the iterate to a slightly different program under feedback, if it survives that.
 
-    The QP's gains are tried first, and then gains that only track. With ``insist`` the move is
-    made in any case, and may leave the iterate infeasible.
+    With ``insist`` the move is made in any case, and may leave the iterate infeasible.
     """
-    motion, before = search.point.motion, search.point.objective
+    motion, tolerable = search.point.motion, search.point.objective + search.setback
     found = []
-    for tracking in (False, True):
-        gains = search.gains
-        if tracking or gains is None:
-            gains = regulator(search.program.engine, motion) if search.point.usable else None
-        point = walk(search, motion.times, follower(motion, gains, motion.times), program)[0]
-        if point is not None:
+    for policy in _policies(search, insist):
+        if (point := walk(search, motion.times, policy, program)[0]) is not None:
             found.append(point)
-            if point.objective <= before + search.setback:
+            if point.objective <= tolerable:
                 break
-        if search.gains is None:
-            break
-    else:
-        point = None
-    if not insist and (point is None or point.objective > before + search.setback):
+    best = min(found, key=lambda each: each.objective, default=None)
+    if not insist and (best is None or best.objective > tolerable):
         return False
     search.program, search.softness = program, softness or search.softness
-    best = min(found, key=lambda each: each.objective) if found else program.point(motion)
-    search.move(best, phase)
+    search.move(best or program.point(motion), phase)
     return True
+
+
+def _policies(search: Search, insist: bool) -> Iterator[Policy]:
+    """The QP's gains, then gains that only track; both give up if the walk strays far."""
+    motion = search.point.motion
+    if not search.point.usable:
+        yield Policy(motion.controls)
+        return
+    jacobian, nodes = search.program.jacobian(motion), motion.configurations
+    policy = Policy(motion.controls, nodes, nodes, search.gains, None, jacobian)
+    if search.gains is not None:
+        yield policy
+    policy = replace(policy, gains=search.program.regulator(motion))
+    yield policy
+    if insist:
+        yield replace(policy, jacobian=None)

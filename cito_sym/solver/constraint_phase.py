@@ -7,7 +7,7 @@ import numpy as np
 from cito_sym.checks import Array, Indices
 from cito_sym.kernels.engine import Policy
 from cito_sym.problem.program import Point, Program
-from cito_sym.problem.tracking import follower, regulator
+from cito_sym.problem.tracking import follower
 from cito_sym.solver.line_search import ARMIJO, CONTRACTION
 from cito_sym.solver.refinement import linearise
 from cito_sym.solver.search import Search, identity
@@ -49,7 +49,7 @@ def walking_phase(search: Search) -> Indices:
     """Solve the steps in turn from the start state, steering towards the iterate if it can guide."""
     motion = search.point.motion
     if search.gains is None and search.point.usable:
-        search.gains = regulator(search.program.engine, motion)
+        search.gains = search.program.regulator(motion)
     guided = search.gains is not None or search.point.usable
     policy = follower(motion, search.gains, motion.times) if guided else Policy(motion.controls)
     search.run.check_time()
