@@ -8,6 +8,7 @@ import shlex
 from cito_sym import checks
 from cito_sym.commands.sources import ROBOT_DT, add_model, load_source
 from cito_sym.formats.files import as_path, reporting
+from cito_sym.formats.standalone import export_c
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,8 +23,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Export, and say how to build."""
-    from cito_sym.formats.standalone import export_c
-
     source, folder = load_source(arguments), as_path(arguments.out, "--out")
     dt = checks.positive(source.step(arguments.dt), "--dt")
     with reporting("write in", folder):

@@ -15,7 +15,7 @@ from cito_sym.commands.console import patience
 from cito_sym.commands.sources import add_model, load_problem
 from cito_sym.commands.starts import solve_starts
 from cito_sym.errors import InputError
-from cito_sym.formats.checkpoint import Job, Keeper, reopen_last, saved_job
+from cito_sym.formats.checkpoint import UNFINISHED, Job, Keeper, reopen_last, saved_job
 from cito_sym.formats.solution_file import CHECKPOINT, SOLUTION, write_solution
 from cito_sym.planning.solution import Solution
 from cito_sym.planning.solve import MAX_WINDOWS, solve_task, task_of
@@ -26,7 +26,6 @@ from cito_sym.view import folder as results
 from cito_sym.view.progress import IterationTable
 
 OPTIONS = ("method", "tolerance", "max_iterations", "time_limit", "seed", "softness")
-CUT_SHORT = ("interrupted", "time_limit")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -40,7 +39,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--windows", type=int, metavar="K", help="plan K windows of a receding horizon")
     add("--method", choices=("fast", "paper"), help="paper is the published algorithm")
     add("--tolerance", type=float, metavar="EPS", help=f"by default {default.tolerance:g}")
-    add("--max-iterations", type=int, metavar="N", help=f"a window; {default.max_iterations}")
+    add(
+        "--max-iterations",
+        type=int,
+        metavar="N",
+        help=f"for each window; by default {default.max_iterations}",
+    )
     add("--time-limit", type=float, metavar="S", help="stop after S seconds, and keep the best")
     add("--softness", type=float, metavar="F", help="first widen the barriers F times")
     add("--seed", type=int, metavar="N", help=f"of the guess; by default {default.seed}")
@@ -119,6 +123,7 @@ def _solve(job: Job, folder: Path, arguments: argparse.Namespace) -> Solution:
 
         def on_row(row: Iteration) -> None:
             table(row)
+            keeper.flush_if_due()
             if stop.is_set():
                 raise KeyboardInterrupt
 
@@ -138,10 +143,14 @@ def _solve(job: Job, folder: Path, arguments: argparse.Namespace) -> Solution:
         write_solution(solution, folder / SOLUTION)
         if arguments.overwrite:
             results.remove(folder, results.STARTS)
-        if solution.status not in CUT_SHORT or not (keeper.has_written or arguments.resume):
+        if not (_unfinished(solution) and (keeper.has_written or arguments.resume)):
             results.remove(folder, (CHECKPOINT,))
         results.write_views(solution, folder, arguments.gif)
     return solution
+
+
+def _unfinished(solution: Solution) -> bool:
+    return solution._plans[-1].status in UNFINISHED
 
 
 def _report(solution: Solution, folder: Path) -> None:
@@ -156,5 +165,5 @@ def _report(solution: Solution, folder: Path) -> None:
         print(f"Of the {len(solution._plans)} windows, this is the worst:")
     print(solution.certificate)
     print(f"\nIn {folder}: {', '.join(path.name for path in results.results_in(folder))}")
-    if solution.status in (*CUT_SHORT, "iteration_limit"):
-        print("To go on, run the same command with --resume.")
+    if _unfinished(solution):
+        print("To go on, run it again with --resume.")

@@ -21,6 +21,7 @@ from cito_sym.solver.options import Options
 from cito_sym.solver.run import Iteration, Run
 
 INTERVAL = 3.0  # seconds between the checkpoints within a window
+UNFINISHED = ("interrupted", "time_limit", "iteration_limit")
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,11 +101,21 @@ class Keeper:
 
     def __call__(self, progress: Progress) -> None:
         """Note an advance."""
+        last = len(progress.plans) == self._job.windows
+        if last and progress.plans[-1].status in UNFINISHED:
+            return
         plans, effort = self._with_earlier_work(progress.plans), Effort()
         if progress.checkpoint:
             effort = self._earlier(len(plans)).plus(self._run, self._elapsed)
         self._latest = replace(self._job, progress=replace(progress, plans=plans), effort=effort)
-        if not progress.checkpoint or time.monotonic() - self._written >= INTERVAL:
+        if progress.checkpoint:
+            self.flush_if_due()
+        else:
+            self.flush()
+
+    def flush_if_due(self) -> None:
+        """Write the latest advance, unless one was written a moment ago."""
+        if time.monotonic() - self._written >= INTERVAL:
             self.flush()
 
     @property

@@ -23,9 +23,10 @@ def write_table(trajectory: Trajectory, path: Path) -> None:
     """Write every joint, control and moving body, at full precision."""
     names, columns = zip(*_columns(trajectory), strict=True)
     with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
-        quoting = csv.QUOTE_MINIMAL if all(map(_is_plain, names)) else csv.QUOTE_ALL
-        csv.writer(file, quoting=quoting, lineterminator="\n").writerow(names)
-        csv.writer(file, lineterminator="\n").writerows(map(list, np.column_stack(columns)))
+        rows = csv.writer(file, lineterminator="\n")
+        quoted = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
+        (rows if all(map(_is_plain, names)) else quoted).writerow(names)
+        rows.writerows(row.tolist() for row in np.column_stack(columns))
 
 
 def _is_plain(name: str) -> bool:

@@ -1,8 +1,9 @@
-"""A plan's controls with linear feedback, for any time step and any simulator."""
+"""A plan's controls with feedback, for any time step and any simulator."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,42 +14,41 @@ from cito_sym import checks
 from cito_sym.checks import Array, Indices
 from cito_sym.errors import InputError
 from cito_sym.kernels.engine import ControlSet
+from cito_sym.planning.feedback import GainFeedback, JointFeedback
 from cito_sym.planning.trajectory import SAME_INSTANT
 from cito_sym.problem import mesh
 from cito_sym.problem.guess import admissible
-from cito_sym.symbolic.model import Model, Motion
+from cito_sym.symbolic.model import Model, Motion, Start
 
 NUDGE = 1e-6
 
 
 class FeedbackPolicy:
-    """u = u* + P (q - q*) + D (v - v*), kept within the problem's control limits.
+    """The planned controls plus feedback, kept within the problem's control limits.
 
-    The planned control u* and the gains are held over each of the plan's steps, while the planned
-    state moves on between its nodes. After the plan's end, the last of each is held.
+    Controls and gains are held over each of the plan's steps, while the planned state moves on
+    between its nodes. After the plan's end, the last of each is held.
     """
 
-    def __init__(self, model: Model, motion: Motion, gains: Array, limits: ControlSet) -> None:
-        self._model, self._motion, self._limits = model, motion, limits
+    def __init__(
+        self, model: Model, motion: Motion, limits: ControlSet, law: GainFeedback | JointFeedback
+    ) -> None:
+        self._model, self._motion, self._limits, self._law = model, motion, limits, law
         self._velocities = model.velocities(motion)
-        on_newer, on_older = np.split(gains, 2, axis=2)
-        spans = np.append(motion.steps[0], motion.steps[:-1])
-        self._on_position = on_newer + on_older
-        self._on_velocity = -on_older * spans[:, None, None]
         self._completions: dict[int, Array] = {}
 
     def __call__(self, time: float, state: Any) -> Array:
         """The controls at a time, for a state with a ``configuration`` and its ``rate``."""
-        step, position, velocity = self._planned(time)
+        step, planned = self._planned(time)
         if not hasattr(state, "configuration") or not hasattr(state, "rate"):
             raise InputError(
                 "state must have a configuration and a rate, as in simulate; for the poses from "
                 "another simulator, call from_bodies"
             )
-        offset = checks.array(state.configuration, "the configuration", position.shape) - position
-        return self._controls(
-            step, offset, checks.array(state.rate, "rate", offset.shape) - velocity
-        )
+        shape = (self._model.size,)
+        configuration = checks.array(state.configuration, "the state's configuration", shape)
+        rate = checks.array(state.rate, "the state's rate", shape)
+        return self._controls(step, planned, configuration, rate)
 
     def from_bodies(self, time: float, bodies: Mapping[str, Any]) -> Array:
         """The controls at a time, for the state of another simulator or a robot.
@@ -59,26 +59,31 @@ class FeedbackPolicy:
                 angular_velocity) of its frame, all in the world's axes. A rotation is a 3 x 3
                 matrix or a SciPy ``Rotation``. Other names are ignored.
         """
-        step, position, velocity = self._planned(time)
-        names, rows, lift = self._bodies
+        (step, planned), (names, rows, lift) = self._planned(time), self._bodies
         if not isinstance(bodies, Mapping):
             raise InputError(f"bodies must map names to states, not be {bodies!r:.80}")
-        poses, rates = np.hstack([_features(name, bodies.get(name)) for name in names])
-        misses = poses - rows @ np.append(position, 1), rates - rows @ np.append(velocity, 0)
-        offsets = lift @ np.column_stack(misses)
+        features = np.hstack([_features(name, bodies.get(name)) for name in names]).T
+        reference = np.column_stack([planned.configuration, planned.velocity])
+        offsets = lift @ (features - rows @ np.vstack([reference, [1, 0]]))
         if len(self._unseen):
             offsets[self._unseen] = self._completion(step) @ offsets
-        return self._controls(step, *offsets.T)
+        return self._controls(step, planned, *(reference + offsets).T)
 
-    def _planned(self, time: float) -> tuple[int, Array, Array]:
-        times, instant = self._motion.times, np.array([checks.non_negative(time, "time")])
-        step = int(np.searchsorted(times[1:-1], instant[0] + SAME_INSTANT))
-        position = mesh.interpolate(times, self._motion.configurations, instant)[0]
-        return step, position, mesh.interpolate(times, self._velocities, instant)[0]
+    def _planned(self, time: float) -> tuple[int, Start]:
+        times, time = self._motion.times, checks.non_negative(time, "time")
+        configuration, velocity = (
+            mesh.interpolate(times, values, np.array([time]))[0]
+            for values in (self._motion.configurations, self._velocities)
+        )
+        state = replace(
+            self._model.start, configuration=configuration, velocity=velocity, time=time
+        )
+        return int(np.searchsorted(times[1:-1], time + SAME_INSTANT)), state
 
-    def _controls(self, step: int, offset: Array, drift: Array) -> Array:
-        feedback = self._on_position[step] @ offset + self._on_velocity[step] @ drift
-        return admissible(self._limits, self._motion.controls[step : step + 1] + feedback)[0]
+    def _controls(self, step: int, planned: Start, configuration: Array, rate: Array) -> Array:
+        actual = replace(planned, configuration=configuration, velocity=rate)
+        controls = self._motion.controls[step] + self._law(step, planned, actual)
+        return admissible(self._limits, controls[None])[0]
 
     @cached_property
     def _bodies(self) -> tuple[list[str], sparse.csr_array, sparse.csr_array]:

@@ -11,7 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
+from cito_sym import checks
 from cito_sym.checks import Array
+from cito_sym.planning.feedback import GainFeedback, JointFeedback
 from cito_sym.planning.plan import Plan
 from cito_sym.planning.policy import FeedbackPolicy
 from cito_sym.planning.trajectory import Trajectory
@@ -116,9 +118,21 @@ class Solution:
         """Each window's whole plan."""
         return tuple(Solution([plan]) for plan in self._plans) if self._receding else (self,)
 
-    def policy(self) -> FeedbackPolicy:
-        """The planned controls with feedback from the gains, for ``simulate`` or for a robot."""
-        return FeedbackPolicy(self._model, self._motion, self.gains, self._plans[0].task.controls)
+    def policy(self, feedback: str | None = None) -> FeedbackPolicy:
+        """The planned controls with feedback, for ``simulate``, another simulator or a robot.
+
+        Args:
+            feedback: "gains" uses ``gains``, which also steer what is not driven, but only while
+                the contacts are as planned. "joints" servos each driven joint to the plan. By
+                default "joints" if anything touches and every control drives a joint.
+        """
+        model, motion = self._model, self._motion
+        if feedback is None:
+            touching = JointFeedback.suits(model) and self.trajectory.contacts.load.any()
+            feedback = "joints" if touching else "gains"
+        servo = checks.known_name(feedback, ("gains", "joints"), "feedback") == "joints"
+        law = JointFeedback(model, motion) if servo else GainFeedback(motion, self.gains)
+        return FeedbackPolicy(model, motion, self._plans[0].task.controls, law)
 
     def save(
         self, folder: str | os.PathLike[str], *, overwrite: bool = False, gif: bool = False
