@@ -1,0 +1,1 @@
+"""A simulator in minimal coordinates, to compare the library's maximal ones with."""
