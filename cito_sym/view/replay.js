@@ -4,7 +4,7 @@
 const element = (id) => document.getElementById(id);
 const { times, scene, plots, palette } = JSON.parse(element("recording").textContent);
 const duration = times.at(-1);
-const state = { time: 0, playing: false, stale: true, aim: [0, 0, 0], distance: 1.7 };
+const state = { time: 0, playing: false, stale: true, aim: [0, 0, 0], distance: 1.5 };
 const CONFIG = { displayModeBar: false, responsive: true };
 const REACH = 5; // how far from the aim things are drawn, in camera distances
 const ARROW = 0.3; // the length of a strong force's arrow; the longest is four times that
@@ -56,7 +56,7 @@ function groundTraces(parts, reach) {
   }
   const flattened = parts.map((part) => ({ ...part, points: part.points.map(([u, v]) => [u, v, level]) }));
   const shadows = scene.planar ? [] : [mesh("shadows", flattened, "#cdd3db", FLAT)];
-  return { traces: [lines("ground", grid, "#c9d0d9", 1.5), ...shadows], metres: metres * coarsening };
+  return { traces: [lines("ground", grid, "#d5dbe2", 1), ...shadows], metres: metres * coarsening };
 }
 
 function arrow(row) {
@@ -74,14 +74,24 @@ function arrow(row) {
       if (here >= sides) triangles.push([here - sides, next - sides, next], [here - sides, next, here]);
     }
   }
-  return { points, triangles };
+  return { points: points.map(inFront), triangles };
+}
+
+function towardsEye() {
+  const level = Math.cos(state.elevation);
+  return [level * Math.sin(state.bearing), -level * Math.cos(state.bearing), Math.sin(state.elevation)];
+}
+
+// Slides a point along its line of sight, so that no body hides it.
+function inFront(point) {
+  return towardsEye().map((way, k) => 0.85 * (state.aim[k] + state.distance * way) + 0.15 * point[k]);
 }
 
 function sceneLayout(reach) {
   const axis = (k) => ({ visible: false, range: [state.aim[k] - reach, state.aim[k] + reach] });
-  const [sine, cosine] = [Math.sin(state.elevation), Math.cos(state.elevation)];
-  const [x, y] = [Math.sin(state.bearing), -Math.cos(state.bearing)];
-  const camera = { eye: { x: x * cosine, y: y * cosine, z: sine }, up: { x: -x * sine, y: -y * sine, z: cosine } };
+  const [x, y, z] = towardsEye();
+  const up = { x: -z * Math.sin(state.bearing), y: z * Math.cos(state.bearing), z: Math.cos(state.elevation) };
+  const camera = { eye: { x, y, z }, up };
   const aspectratio = { x: 2 * REACH, y: 2 * REACH, z: 2 * REACH };
   const axes = { xaxis: axis(0), yaxis: axis(1), zaxis: axis(2) };
   return {

@@ -98,7 +98,7 @@ def _scene(trajectory: Trajectory, stage: Stage, nodes: Indices) -> dict[str, An
 
 
 def _arrows(trajectory: Trajectory, stage: Stage, nodes: Indices) -> tuple[float, list[Array]]:
-    """A strong force in newtons, and at each node rows of a point and the force on a moving body."""
+    """A strong force in newtons, and each node's rows of a point and a force on a moving body."""
     contacts, static = trajectory.contacts, {actor.name for actor in stage.static}
     signs = np.array([-1.0 if first in static else 1.0 for first, _ in contacts.pairs])
     rows = np.hstack([contacts.point, contacts.force * signs[contacts.pair, None]])

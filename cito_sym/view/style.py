@@ -27,7 +27,9 @@ PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 def new_figure(height: float) -> Figure:
     """A white figure of the common width, and this many inches high."""
-    return Figure(figsize=(WIDTH, height), dpi=DPI, facecolor="white", layout="none")
+    figure = Figure(figsize=(WIDTH, height), dpi=DPI, facecolor="white")
+    figure.set_layout_engine("none")
+    return figure
 
 
 def place(figure: Figure, left: float, top: float, width: float, height: float) -> Axes:
