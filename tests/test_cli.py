@@ -102,6 +102,15 @@ def test_bad_input_is_status_2(command, arguments, cause):
     assert status == 2 and err.startswith("cito-sym: error: ") and cause in err
 
 
+def test_a_solve_that_fails_leaves_its_folder_free(command):
+    Path("nan.py").write_text(
+        "import casadi, small_models\ndef problem():\n    task = small_models.mass_point()\n"
+        "    task.add_final_cost(lambda s: casadi.log(s.configuration - 5))\n    return task\n"
+    )
+    status, _, err = command("solve", "nan.py", "--out", "out")
+    assert status == 2 and "final cost 3 is NaN" in err and not list(Path("out").iterdir())
+
+
 def test_a_warning_is_one_line(command):
     warning = "import warnings, cito_sym\nwarnings.warn('two\\nlines', cito_sym.CitoWarning)\n"
     Path("point.py").write_text(warning + POINT.format(1.0))

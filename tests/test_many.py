@@ -63,7 +63,7 @@ def test_certified_plans_rank_above_cheaper_ones():
 
 def test_a_failing_problem_loses_no_other():
     faulty = mass_point()
-    faulty.add_final_cost(lambda s: ca.sqrt(s.configuration - 5))
+    faulty.add_final_cost(lambda s: ca.log(s.configuration - 5))
     with pytest.warns(cito.CitoWarning, match="seed 4 of problem 1 failed.*NaN"):
         solutions = cito.solve_many([mass_point(2.0), faulty, mass_point()], seed=4, workers=1)
     assert [(each.problem_index, each.seed) for each in solutions] == [(2, 4), (0, 4)]
@@ -80,11 +80,11 @@ def test_a_killed_process_loses_no_start(launched):
     assert [each.status for each in solutions] == ["converged"] * 3 and len(launched) == 2
 
 
-def test_ctrl_c_returns_the_best_so_far(launched):
-    timer = threading.Timer(1.0, os.kill, (os.getpid(), signal.SIGINT))
+def test_ctrl_c_returns_the_best_so_far(launched, monkeypatch):
+    timer, launch = threading.Timer(1.0, os.kill, (os.getpid(), signal.SIGINT)), worker._launch
+    monkeypatch.setattr(worker, "_launch", lambda: timer.start() or launch())
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        timer.start()
         (solution,) = cito.solve_many(problem(), starts=3, workers=1, windows=5000)
     finally:
         timer.cancel()

@@ -15,9 +15,11 @@ import small_models
 
 import cito_sym as cito
 from cito_sym.cli import main
+from cito_sym.commands.sources import bundled, load_problem
 from cito_sym.errors import FileError
 from cito_sym.formats import archive
 from cito_sym.formats.audit import audit
+from cito_sym.formats.consistency import check_task
 from cito_sym.formats.records import Decoder, Encoder, difference
 from cito_sym.formats.solution_file import write_solution
 
@@ -262,3 +264,11 @@ def test_verify_finds_a_false_status(tmp_path, capsys):
     write_solution(cito.Solution([replace(plan, status="converged")]), tmp_path / "solution.npz")
     assert main(["verify", str(tmp_path)]) == 1
     assert "stored as certified" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", bundled())
+def test_every_bundled_task_is_stored_and_passes_the_checks(name, tmp_path):
+    task = load_problem(name)[1]._task()
+    archive.write_archive(tmp_path / "task.npz", "task", task)
+    loaded = archive.read_archive(tmp_path / "task.npz", "task", type(task), check_task)
+    assert difference(loaded, task, "task") is None

@@ -133,8 +133,10 @@ def _solve(job: Job, folder: Path, arguments: argparse.Namespace) -> Solution:
             solution = keeper.whole(
                 solve_task(job.task, run, job.windows, None, job.progress, keeper)
             )
-        except Exception:
-            if stop.is_set():  # the signal also reached a compiler, which then failed
+        except BaseException:
+            if not keeper.advanced:
+                results.remove(folder, (CHECKPOINT,))
+            if stop.is_set():  # the signal may also have reached a compiler, which then failed
                 raise KeyboardInterrupt from None
             raise
         finally:
@@ -143,7 +145,7 @@ def _solve(job: Job, folder: Path, arguments: argparse.Namespace) -> Solution:
         write_solution(solution, folder / SOLUTION)
         if arguments.overwrite:
             results.remove(folder, results.STARTS)
-        if not (_unfinished(solution) and (keeper.has_written or arguments.resume)):
+        if not _unfinished(solution):
             results.remove(folder, (CHECKPOINT,))
         results.write_views(solution, folder, arguments.gif)
     return solution

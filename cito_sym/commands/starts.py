@@ -34,7 +34,7 @@ def solve_starts(
     def keep(solution: Solution) -> None:
         nonlocal stale
         if stale:
-            results.remove(folder, results.RESUMABLE)
+            results.remove(folder, results.RESULTS)
             stale = False
         rivals = [solution, *filter(None, [found.get(solution.seed)])]
         found[solution.seed] = ranked(rivals)[0]

@@ -89,7 +89,13 @@ def reopen_last(job: Job) -> Job:
 
 
 class Keeper:
-    """The ``keep`` of ``solve_task``. It writes after each window, and now and then within one."""
+    """The ``keep`` of ``solve_task``. It writes after each window, and now and then within one.
+
+    It also writes the job at once, which tells another solve that the folder is taken.
+
+    Attributes:
+        advanced: Whether there is any progress to lose.
+    """
 
     def __init__(self, path: Path, job: Job, run: Run) -> None:
         self._path, self._job, self._run = path, job, run
@@ -98,12 +104,15 @@ class Keeper:
         parts: list[Plan | Effort] = [*job.progress.plans, job.effort]
         self._elapsed = max((row.seconds for part in parts for row in part.history), default=0.0)
         self._credited = list(job.progress.plans)
+        self.advanced = bool(job.progress.plans or job.progress.checkpoint)
+        write_archive(path, "checkpoint", job)
 
     def __call__(self, progress: Progress) -> None:
         """Note an advance."""
         last = len(progress.plans) == self._job.windows
         if last and progress.plans[-1].status in UNFINISHED:
             return
+        self.advanced = True
         plans, effort = self._with_earlier_work(progress.plans), Effort()
         if progress.checkpoint:
             effort = self._earlier(len(plans)).plus(self._run, self._elapsed)
@@ -117,11 +126,6 @@ class Keeper:
         """Write the latest advance, unless one was written a moment ago."""
         if time.monotonic() - self._written >= INTERVAL:
             self.flush()
-
-    @property
-    def has_written(self) -> bool:
-        """Whether the checkpoint on the disk is this run's."""
-        return self._written > -float("inf")
 
     def flush(self) -> None:
         """Write the latest advance. The solve goes on if that fails."""
