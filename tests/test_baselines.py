@@ -138,8 +138,8 @@ def test_alglib_finds_our_optimum():
             raise
         pytest.skip(str(reason))
     trace, recorder = recording()
-    alglib.solve(build("box:0.15"), recorder)
-    assert trace.best_objective == pytest.approx(cito.solve(build("box:0.15")).objective, rel=1e-2)
+    alglib.solve(box(), recorder)
+    assert trace.best_objective == pytest.approx(cito.solve(box()).objective, rel=1e-3)
     with pytest.raises(Unavailable, match="shorten the horizon"):
         alglib.solve(build("box:4"), recorder)
 

@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
+import cito_sym as cito
+from cito_sym.formats.summary import solution_summary, write_summary
 from examples.baselines.trace import Sample, Trace
 from examples.benchmarks import comparison, probes, table, targets
-from examples.benchmarks.__main__ import main
+from examples.benchmarks.__main__ import _saved_windows, main
 from examples.benchmarks.cases import build
 
 
@@ -66,6 +68,15 @@ def test_the_command_writes_a_table_json_and_plots(tmp_path):
     assert f"| {theirs['time_to_goal']:.3g} |" in (tmp_path / "table.md").read_text()
     for name in ("convergence", "windows", "breakdown"):
         assert imread(tmp_path / f"{name}.png").std() > 0.05
+
+
+def test_saved_results_are_plotted_without_solving(tmp_path):
+    solution = cito.solve(build("box:0.2"), windows=2)
+    (tmp_path / "box").mkdir()
+    write_summary(solution_summary(solution), tmp_path / "box" / "summary.json")
+    assert _saved_windows(tmp_path / "box") == ("box", [w.seconds for w in solution.windows])
+    assert main(["--tasks", "--summaries", str(tmp_path / "box"), "--out", str(tmp_path)]) == 0
+    assert {path.stem for path in tmp_path.glob("*.png")} == {"windows", "breakdown"}
 
 
 @pytest.mark.parametrize(

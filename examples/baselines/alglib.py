@@ -21,7 +21,7 @@ import cito_sym as cito
 from examples.baselines.trace import Recorder, Unavailable
 
 MOST_UNKNOWNS = 1500
-NODE_SCALE = 1.0
+NODE_SCALE = 0.01
 LEAST_STEP = 1e-9
 HINT = "needs ALGLIB and a C++ compiler: apt-get install libalglib-dev g++"
 ENDINGS = {
@@ -59,10 +59,12 @@ def solve(problem: cito.Problem, recorder: Recorder) -> str:
     """Record every point that ALGLIB evaluates, its rejected trials included."""
     minimise, nlp = shim(), problem.nlp()
     size, count = len(nlp.guess), len(nlp.residual(nlp.guess))
-    if size > MOST_UNKNOWNS or len(nlp.inequalities[1]):
+    if len(nlp.inequalities[1]):
+        raise Unavailable("takes no linear inequalities on the controls")
+    if size > MOST_UNKNOWNS:
         raise Unavailable(
-            f"is dense: it takes up to {MOST_UNKNOWNS} unknowns (here {size}) and no control "
-            "inequalities; shorten the horizon"
+            f"too large for a dense solver: {size} unknowns, over {MOST_UNKNOWNS}; "
+            "shorten the horizon"
         )
     lengths = np.sqrt((nlp.jacobian(nlp.guess) ** 2).sum(axis=1))
     weights, errors = 1 / lengths, []

@@ -15,7 +15,7 @@ from examples.baselines.transcription import Transcription
 
 SLACKS = (1e-2, 1e-3, 1e-4, 1e-6, 1e-8)  # joules that each product may reach, phase by phase
 WEIGHTS = (1e-1, 1e0, 1e1, 1e3, 1e5, 1e7)  # on the penalties, phase by phase
-PHASE_ITERATIONS = 150  # in all but the last
+PHASE_ITERATIONS = 25  # in all but the last
 SETTINGS = {"mu_strategy": "adaptive"}
 
 

@@ -77,8 +77,6 @@ class Recorder:
     def record(self, objective: float, violation: float, counts: bool = True) -> None:
         """Add an iterate."""
         self.note("sample", Sample(self.seconds, float(objective), float(violation), bool(counts)))
-        if self._evaluating:
-            self.note("evaluating", self._evaluating)
 
     def note(self, name: str, value: Any) -> None:
         """Set a field of the trace."""
@@ -97,3 +95,4 @@ class Recorder:
             yield
         finally:
             self._evaluating += time.perf_counter() - began
+            self.note("evaluating", self._evaluating)

@@ -55,6 +55,8 @@ def main(words: list[str]) -> int:
         print((given.out / "table.md").read_text())
         plots.convergence(results, given.out / "convergence.png")
     ours = {task: traces[OURS].windows for task, traces in results.items() if OURS in traces}
+    for task in (task for task, each in ours.items() if not each):
+        print(f"{task}: '{OURS}' did not finish, so the plots of time omit it", file=sys.stderr)
     if windows := {task: each for task, each in (ours | saved).items() if each}:
         plots.time_per_window(windows, given.out / "windows.png")
         plots.breakdown(windows, given.out / "breakdown.png")
@@ -78,7 +80,7 @@ def _saved_windows(path: Path) -> tuple[str, list[dict[str, float]]]:
     file = path / "summary.json" if path.is_dir() else path
     try:
         summary = json.loads(file.read_text())
-        seconds = [window["seconds"] for window in summary.get("windows") or [summary]]
+        seconds = [window["seconds"] for window in summary["windows"]]
         return file.resolve().parent.name, [{**s, "solve": float(s["solve"])} for s in seconds]
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise FileError(f"{file} is no summary from 'cito-sym solve': {error!r}") from None

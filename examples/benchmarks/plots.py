@@ -40,7 +40,7 @@ def convergence(results: Results, path: Path) -> None:
         for axes in grid.ravel()
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=3, frameon=False)
     figure.savefig(path, dpi=DPI)
 
 

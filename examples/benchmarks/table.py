@@ -87,6 +87,6 @@ def _cells(trace: Trace, ours: float | None) -> list[str]:
         f"{last.objective:.3g}",
         f"{last.violation:.1e}" + ("" if last.counts else " (not the stated problem)"),
         str(len(trace.samples)),
-        f"{trace.evaluating / last.seconds:.0%}" if trace.evaluating else "",
+        f"{trace.evaluating / trace.seconds:.0%}" if trace.evaluating else "",
         f"{ending}, {trace.seconds:.3g} s",
     ]
