@@ -148,6 +148,18 @@ def test_resume_extends_a_result_as_if_it_had_not_stopped(command):
     assert status == 2 and len(cito.load("out").windows) == 3 and "--windows 3" in err
 
 
+def test_a_resume_that_is_cut_short_keeps_the_better_plan(command):
+    common = "solve", "point.py", "--out", "out"
+    command(*common, "--time-limit", 0)
+    early = Path("out/checkpoint.npz").read_bytes()
+    command(*common, "--resume", "--max-iterations", 1)
+    better = cito.load("out")
+    Path("out/checkpoint.npz").write_bytes(early)
+    assert command(*common, "--resume", "--time-limit", 0)[0] == 1
+    assert cito.load("out").status == "time_limit" and better.iterations == 1
+    assert np.array_equal(cito.load("out").x, better.x)
+
+
 def test_resume_refuses_another_problem(command):
     command("solve", "point.py", "--out", "out")
     Path("point.py").write_text(POINT.format(2.0))

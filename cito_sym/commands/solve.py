@@ -15,7 +15,7 @@ from cito_sym.commands.console import patience
 from cito_sym.commands.sources import add_model, load_problem
 from cito_sym.commands.starts import solve_starts
 from cito_sym.errors import InputError
-from cito_sym.formats.checkpoint import UNFINISHED, Job, Keeper, reopen_last, saved_job
+from cito_sym.formats.checkpoint import UNFINISHED, Job, Keeper, no_worse, reopen_last, saved_job
 from cito_sym.formats.solution_file import CHECKPOINT, SOLUTION, write_solution
 from cito_sym.planning.solution import Solution
 from cito_sym.planning.solve import MAX_WINDOWS, solve_task, task_of
@@ -125,6 +125,8 @@ def _solve(job: Job, folder: Path, arguments: argparse.Namespace) -> Solution:
             table(row)
             keeper.flush_if_due()
             if stop.is_set():
+                table.close()
+                print("Stopping: making the plan feasible, and saving it.", flush=True)
                 raise KeyboardInterrupt
 
         run = Run(job.options, on_row)
@@ -142,6 +144,8 @@ def _solve(job: Job, folder: Path, arguments: argparse.Namespace) -> Solution:
         finally:
             table.close()
             keeper.flush()
+        if arguments.resume:
+            solution = no_worse(solution, folder)
         write_solution(solution, folder / SOLUTION)
         if arguments.overwrite:
             results.remove(folder, results.STARTS)
@@ -157,7 +161,8 @@ def _unfinished(solution: Solution) -> bool:
 
 def _report(solution: Solution, folder: Path) -> None:
     seconds = solution.seconds
-    print(f"\nStatus: {solution.status} ({solution.message})")
+    reason = "" if solution.message == solution.status else f" ({solution.message})"
+    print(f"\nStatus: {solution.status}{reason}")
     print(
         f"Objective {solution.objective:.6g} after {solution.iterations} iterations and "
         f"{solution.subdivisions} subdivisions; {seconds['solve']:.1f} s solving, "

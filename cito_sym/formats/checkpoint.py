@@ -88,6 +88,26 @@ def reopen_last(job: Job) -> Job:
     return replace(job, progress=progress, effort=Effort().plus(last))
 
 
+def no_worse(solution: Solution, folder: Path) -> Solution:
+    """A resumed solution. If it is unfinished again, the saved last window stays if better."""
+    *finished, last = solution._plans
+    if last.status not in UNFINISHED:
+        return solution
+    try:
+        old = load(folder)._plans[-1]
+    except FileError:
+        return solution
+    old = replace(old, certificate=replace(old.certificate, tolerance=last.certificate.tolerance))
+    if difference(old.task, last.task, "problem") or _badness(last) <= _badness(old):
+        return solution
+    old = replace(old, status=last.status, message=last.message, **vars(Effort().plus(last)))
+    return Solution([*finished, old], solution._receding, solution.seed)
+
+
+def _badness(plan: Plan) -> tuple[bool, float]:
+    return "residual" in plan.certificate.failures, plan.objective
+
+
 class Keeper:
     """The ``keep`` of ``solve_task``. It writes after each window, and now and then within one.
 
