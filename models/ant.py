@@ -40,19 +40,19 @@ def scene() -> cito.Scene:
     return world
 
 
-def add_terrain(world: cito.Scene, name: str, xs: Any, heights: Any) -> None:
-    """Add a static body, 8 m wide: one hull under each convex profile of x and height."""
-    hulls = [
-        cito.Hull(
-            [
-                (x, y, top)
-                for x, z in zip(*profile, strict=True)
-                for y in (-4, 4)
-                for top in (z, -0.3)
-            ]
+def add_terrain(world: cito.Scene, name: str, *profiles: Any) -> None:
+    """Add a static body, 8 m wide: one hull under each convex profile of (x, height) points.
+
+    Each profile runs on for 0.1 m at both ends, buried, so that no seam can catch a foot.
+    """
+    hulls = []
+    for points in map(np.array, profiles):
+        for end, inner in ((0, 1), (-1, -2)):
+            outward = points[end] - points[inner]
+            points[end] += 0.1 * outward / np.linalg.norm(outward)
+        hulls.append(
+            cito.Hull([(x, y, z) for x, top in points for y in (-4, 4) for z in (top, -0.3)])
         )
-        for profile in zip(xs, heights, strict=True)
-    ]
     world.add_body(name, hulls, static=True, friction=0.8)
 
 

@@ -11,8 +11,9 @@ from cito_sym.models import ant
 def problem() -> cito.Problem:
     """The first window; 8 take it over the hill."""
     world = ant.scene()
-    x = np.linspace(0.8, 3.3, 13)
-    z = 0.25 * np.sin(np.linspace(0, np.pi, 13)) ** 2
-    convex = [slice(0, 2), slice(1, 3), slice(2, 11), slice(10, 12), slice(11, 13)]
-    ant.add_terrain(world, "hill", [x[part] for part in convex], [z[part] for part in convex])
+    along = np.linspace(0, 1, 13)
+    points = np.column_stack([0.8 + 2.5 * along, 0.25 * np.sin(np.pi * along) ** 2])
+    ant.add_terrain(
+        world, "hill", points[:2], points[1:3], points[2:11], points[10:12], points[11:]
+    )
     return ant.run_over(world)

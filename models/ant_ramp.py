@@ -11,6 +11,5 @@ from cito_sym.models import ant
 def problem() -> cito.Problem:
     """The first window; 8 take it up the ramp."""
     world = ant.scene()
-    x = np.array([0.2, 7.0])
-    ant.add_terrain(world, "ramp", [x], [(x - 0.8) * np.tan(np.radians(10))])
+    ant.add_terrain(world, "ramp", [(0.8, 0.0), (6.8, 6 * np.tan(np.radians(10)))])
     return ant.run_over(world)

@@ -9,5 +9,5 @@ from cito_sym.models import ant
 def problem() -> cito.Problem:
     """The first window; 8 take it over the ridge."""
     world = ant.scene()
-    ant.add_terrain(world, "ridge", [(0.6, 1.4, 2.2)], [(-0.05, 0.15, -0.05)])
+    ant.add_terrain(world, "ridge", [(0.8, 0.0), (1.4, 0.15), (2.0, 0.0)])
     return ant.run_over(world)

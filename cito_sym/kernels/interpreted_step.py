@@ -17,7 +17,8 @@ from cito_sym.kernels.mapped import interpret
 from cito_sym.symbolic.model import Model
 
 MOST_ITERATIONS, MOST_SEARCHES, MOST_SHIFTS, BISECTIONS = 100, 40, 30, 24
-FLAT_ENOUGH = 0.25  # of the first slope, where the line search stops
+WANDERING = 0.01
+FLAT_ENOUGH = 0.1  # of the first slope, where the line search stops
 TRUSTED = 0.2  # of the way from a nearby solution to the prediction
 ROUNDING = 2e-12  # of a coordinate, below which progress may end
 DEEPEST = 0.45  # of a barrier's width: how far in a step may go at once
@@ -87,7 +88,8 @@ class StepEquation:
                 values, width = group.constraints(nearby, nearby)[0], group.terms.barriers[..., 0]
                 self._slacks[group] = np.where(np.abs(values) < 0.95 * width, values, 0)
         last_norm = moved = np.inf
-        for _ in range(MOST_ITERATIONS):
+        self._damping = 0.0
+        for iteration in range(MOST_ITERATIONS):
             smooth = self._smooth_part(current, hessian=True)
             assert smooth.hessian is not None
             residual, hessian = smooth.residual.copy(), smooth.hessian.copy()
@@ -102,7 +104,11 @@ class StepEquation:
             self.iterations += 1
             if (direction := self._descent(hessian, residual)) is None:
                 return None
-            moved, length = np.max(np.abs(direction) / (1 + np.abs(current))), 1.0
+            before, moved, length = moved, np.max(np.abs(direction) / (1 + np.abs(current))), 1.0
+            if iteration >= 3 and moved > max(0.8 * before, WANDERING):
+                self._damping = max(3 * self._damping, 1)
+            else:
+                self._damping *= 0.4 * (self._damping > 0.125)
             if moved >= 1e3 * ROUNDING:
                 rows = np.array([residual, smooth.residual, smooth.hessian @ direction])
                 length = self._search(current, direction, *(rows @ direction))
@@ -126,10 +132,11 @@ class StepEquation:
 
     def _descent(self, hessian: Array, residual: Array) -> Array | None:
         """Newton's direction, with as much more inertia as makes the Hessian positive definite."""
-        for shift in (0, *(0.1 * 3.0 ** np.arange(MOST_SHIFTS))):
-            _, direction, failed = lapack.dposv(hessian + shift * self.inertia, -residual)
+        for _ in range(MOST_SHIFTS):
+            _, direction, failed = lapack.dposv(hessian + self._damping * self.inertia, -residual)
             if not failed:
                 return direction
+            self._damping = max(3 * self._damping, 0.5)
         return None
 
     def _search(

@@ -8,13 +8,12 @@ import numpy as np
 
 from cito_sym.problem.program import Program
 from cito_sym.solver.assistance import follow
-from cito_sym.solver.fast import E
 from cito_sym.solver.qp import Qp, Step
 from cito_sym.solver.run import Stop
 from cito_sym.solver.search import Search
 from cito_sym.solver.sqp import adaptive_sqp, halve_crossings
 
-LONGEST_STAGE = E("LS", 0.5)  # in the logarithm of the softness
+LONGEST_STAGE = 0.5  # in the logarithm of the softness
 SHORTEST_STAGE = 0.03
 
 
@@ -32,7 +31,7 @@ class Stage:
         if len(seen) > self._most or search.stationarity < 0.01 * search.run.options.tolerance:
             return True
         earlier = seen[-1 - self._patience] if len(seen) > self._patience else np.inf
-        return earlier - seen[-1] < self._progress * (abs(seen[-1]) + E("FLOOR", 0.005) * search.scale)
+        return earlier - seen[-1] < self._progress * (abs(seen[-1]) + 0.01 * search.scale)
 
 
 def run_stage(search: Search, stage: Stage) -> None:
@@ -47,21 +46,28 @@ def run_stage(search: Search, stage: Stage) -> None:
         search.method = type(search.method)()
 
 
-def approach(
-    search: Search, stated: Program, softness: float, between: Callable[[], None], longest: float = LONGEST_STAGE
+def soften(search: Search, stated: Program, softness: float) -> None:
+    """Widen the barriers, keeping as much of the iterate's beginning as survives that."""
+    soft = stated.softened(softness)
+    while not follow(search, soft, "continuation", len(search.point.residuals) == 1, softness):
+        kept = max(len(search.point.residuals) // 3, 1)
+        search.gains = None if search.gains is None else search.gains[:kept]
+        search.move(search.program.point(search.point.motion.until(kept)), "extension")
+
+
+def sharpen(
+    search: Search, stated: Program, between: Callable[[], None], shortest: float = SHORTEST_STAGE
 ) -> None:
-    """Change the softness in stages, each as long as the plan survives, calling ``between``."""
-    length = longest
-    while search.softness != softness:
-        remaining = np.log(softness / search.softness)
-        length = min(length, abs(remaining))
-        following = softness
-        if length < abs(remaining) - SHORTEST_STAGE:
-            following = search.softness * float(np.exp(np.copysign(length, remaining)))
-        insist = length <= SHORTEST_STAGE
+    """Narrow the barriers in stages, each as long as the plan survives, calling ``between``."""
+    length = LONGEST_STAGE
+    while search.softness > 1:
+        length = min(length, np.log(search.softness))
+        following = search.softness * float(np.exp(-length))
+        following = following if following > np.exp(shortest) else 1.0
+        insist = length <= shortest
         if follow(search, stated.softened(following), "continuation", insist, following):
-            length = min(1.5 * length, longest)
-            if following != softness:
+            length = min(1.5 * length, LONGEST_STAGE)
+            if following > 1:
                 between()
         else:
-            length = max(length / 2.5, SHORTEST_STAGE)
+            length = max(length / 2.5, shortest)

@@ -14,11 +14,15 @@ from cito_sym.symbolic.model import Motion
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
-    """Enough to go on with a window: a feasible motion at some softness, and its feedback."""
+    """Enough to go on with a window: a motion at some softness, and its feedback.
+
+    The motion may end short of the horizon. ``exploring`` asks for the search with wide barriers.
+    """
 
     motion: Motion
     gains: Array | None
     softness: float
+    exploring: bool = False
 
 
 @dataclass(frozen=True, eq=False)

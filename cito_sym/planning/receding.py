@@ -17,10 +17,12 @@ from cito_sym.symbolic.model import Motion
 def next_window(plan: Plan, program: Program) -> tuple[Program, Checkpoint]:
     """The program that starts where the committed half ends, and the half that is left."""
     task, kept = plan.task, plan.committed
-    following = Program(replace(task, model=task.model.continued(plan.motion.until(kept))), program.objective)
+    following = Program(
+        replace(task, model=task.model.continued(plan.motion.until(kept))), program.objective
+    )
     if kept == len(plan.gains):
-        return following, Checkpoint(following.guess(task.times), None, 1.0)
-    return following, Checkpoint(plan.motion.since(kept), plan.gains[kept:], 1.0)
+        return following, Checkpoint(following.guess(task.times), None, 1.0, exploring=True)
+    return following, Checkpoint(plan.motion.since(kept), plan.gains[kept:], 1.0, exploring=True)
 
 
 def missing(search: Search) -> Array:

@@ -15,7 +15,7 @@ from cito_sym.errors import InputError, SimulationError
 from cito_sym.kernels.backend import engine_for
 from cito_sym.kernels.engine import ControlSet, Policy
 from cito_sym.planning.snapshot import Snapshot
-from cito_sym.planning.trajectory import Trajectory
+from cito_sym.planning.trajectory import MOST_VALUES, Trajectory
 from cito_sym.problem import mesh
 from cito_sym.problem.start import lowered, settled
 from cito_sym.scene.scene import Scene
@@ -26,7 +26,6 @@ from cito_sym.symbolic.system import System
 TOLERANCE = 1e-9  # of the scene's weight, on each step's residual
 MOST_HALVINGS = 14
 CHUNK = 64
-MOST_VALUES = 500_000_000
 
 
 def simulate(

@@ -110,12 +110,11 @@ def solve_task(
             if plans:
                 run.begin_window(len(plans))
                 program, start = next_window(plans[-1], program)
-                explore = True
             else:
-                start, explore = _first_guess(program, guess, run.options)
+                start = _first_guess(program, guess, run.options)
             if checkpoint:
-                start, explore, checkpoint = checkpoint, False, None
-            plans.append(plan_window(program, run, start, explore, keep_checkpoint))
+                start, checkpoint = checkpoint, None
+            plans.append(plan_window(program, run, start, keep_checkpoint))
             if plans[-1].status in ("interrupted", "time_limit") or not _feasible(plans[-1]):
                 break
             keep_checkpoint(None)
@@ -126,15 +125,15 @@ def _feasible(plan: Plan) -> bool:
     return set(plan.certificate.failures) <= {"stationarity", "energy", "crossings"}
 
 
-def _first_guess(program: Program, guess: Any, options: Options) -> tuple[Checkpoint, bool]:
-    """Where to start, and whether continuation should explore from there."""
+def _first_guess(program: Program, guess: Any, options: Options) -> Checkpoint:
+    """Where to start. An earlier solution is improved as it is, with no continuation."""
     model, times = program.model, program.task.times
     if guess is None:
-        return Checkpoint(program.guess(times, options.seed), None, 1.0), True
+        return Checkpoint(program.guess(times, options.seed), None, 1.0, exploring=True)
     if not isinstance(guess, Solution):
         rest = at_rest(model, times)
         vector = checks.array(checks.array(guess, "guess").ravel(), "guess", rest.vector.shape)
-        return Checkpoint(_admitted(program, rest.at(vector)), None, 1.0), True
+        return Checkpoint(_admitted(program, rest.at(vector)), None, 1.0, exploring=True)
     old = guess._motion
     shapes = old.configurations.shape[1], old.controls.shape[1]
     if shapes != (model.size, model.control_count):
@@ -146,7 +145,7 @@ def _first_guess(program: Program, guess: Any, options: Options) -> tuple[Checkp
         times = old.times
     motion = _admitted(program, mesh.resampled(old, times))
     motion.configurations[0] = model.start.configuration
-    return Checkpoint(motion, stepwise(old, guess.gains, times), 1.0), False
+    return Checkpoint(motion, stepwise(old, guess.gains, times), 1.0)
 
 
 def _refines(old: np.ndarray, times: np.ndarray, first: np.ndarray) -> bool:

@@ -8,14 +8,15 @@ from collections.abc import Callable
 import numpy as np
 
 from cito_sym.checks import Array
-from cito_sym.planning.continuation import Stage, approach, run_stage
+from cito_sym.planning.continuation import Stage, run_stage, sharpen, soften
 from cito_sym.planning.plan import Checkpoint, Plan
 from cito_sym.planning.receding import extend, missing, pad
 from cito_sym.problem.program import Point, Program
+from cito_sym.problem.start import at_rest
 from cito_sym.solver.assistance import follow, withdraw_assistance
 from cito_sym.solver.certificate import certify
 from cito_sym.solver.constraint_phase import walking_phase
-from cito_sym.solver.fast import E, Fast
+from cito_sym.solver.fast import Fast
 from cito_sym.solver.paper import Paper
 from cito_sym.solver.run import Run, Status, Stop
 from cito_sym.solver.search import Search
@@ -23,62 +24,59 @@ from cito_sym.solver.sqp import cito_solve, enter_working_band
 from cito_sym.solver.stationarity import best_multipliers
 
 Keep = Callable[[Checkpoint], None]
-EXTENSION = E("EXT", 0.125)  # of the horizon, added at a time to a window's warm start
+EXTENSION = 0.125  # of the horizon, added at a time to a window's warm start
+HURRIED_STAGE = 0.2  # the shortest stage of continuation, once the search has been stopped
 
 
-def plan_window(
-    stated: Program, run: Run, start: Checkpoint, explore: bool, keep: Keep | None
-) -> Plan:
-    """Search from a start.
+def plan_window(stated: Program, run: Run, start: Checkpoint, keep: Keep | None) -> Plan:
+    """Search from a start, which may be any finite motion with admissible controls.
 
-    Args:
-        stated: The problem to certify.
-        run: The limits and the history.
-        start: Any finite motion with admissible controls, at the softness that it was made for.
-            It may end short of the horizon.
-        explore: Whether to begin continuation afresh, and not go on from that softness.
-        keep: Is given a checkpoint now and then.
+    ``keep`` is given a checkpoint at each iterate that a search could go on from.
     """
     program, fast = stated.softened(start.softness), run.options.method == "fast"
     method = Fast() if fast else Paper()
     search = Search(program, program.point(start.motion), method, run, start.softness, start.gains)
+    search.exploring = start.exploring and fast and stated.model.has_contact
 
     def checkpoint() -> None:
         if keep and search.point.usable and not search.assistance:
-            keep(Checkpoint(search.point.motion, search.gains, search.softness))
+            keep(Checkpoint(search.point.motion, search.gains, search.softness, search.exploring))
 
     try:
+        search.on_move = checkpoint
         search.move(search.point, "start")
         if len(missing(search)) and not fast:
             pad(search)
         enter_working_band(search)
         search.program.require_finite_costs(search.point.motion)
-        search.scale = abs(search.point.objective)
-        _prepare(search, stated, explore and fast and stated.model.has_contact, checkpoint)
+        search.scale = _typical_objective(search)
+        _prepare(search, stated)
         cito_solve(search)
     except (Stop, KeyboardInterrupt) as stop:
+        search.on_move = None
         status = stop.status if isinstance(stop, Stop) else "interrupted"
-        checkpoint()
         return _certified(stated, run, *_best_feasible(search, stated), status, str(stop) or status)
     return _certified(stated, run, search.point, search.gains, "converged", "the certificate holds")
 
 
-def _prepare(search: Search, stated: Program, explore: bool, checkpoint: Callable[[], None]) -> None:
+def _typical_objective(search: Search) -> float:
+    """What standing still would cost, or failing that, the iterate."""
+    model, times = search.program.model, search.program.task.times
+    still = search.program.objective.value(model, at_rest(model, times))
+    return abs(still if np.isfinite(still) else search.point.objective)
+
+
+def _prepare(search: Search, stated: Program) -> None:
     """Soften the barriers, fill the horizon, find a motion, and sharpen them again."""
-
-    def improve(most: int, patience: int, progress: float) -> None:
-        run_stage(search, Stage(most, patience, progress))
-        checkpoint()
-
-    if explore:
-        approach(search, stated, search.run.options.softness, lambda: improve(1, 1, 0), np.inf)
+    if search.exploring and search.softness < search.run.options.softness:
+        soften(search, stated, search.run.options.softness)
     while len(missing(search)):
         extend(search, EXTENSION)
-        search.scale = max(search.scale, abs(search.point.objective))
-        improve(int(E("EM", 15)), 2, 0.2)
-    if explore:
-        improve(int(E("FM", 150)), int(E("FP", 6)), E("FG", 0.1))
-    approach(search, stated, 1.0, lambda: improve(int(E("SM", 10)), 2, E("SG", 0.05)))
+        run_stage(search, Stage(most=15, patience=2, progress=0.2))
+    if search.exploring:
+        run_stage(search, Stage(most=150, patience=8, progress=0.03))
+    search.exploring = False
+    sharpen(search, stated, lambda: run_stage(search, Stage(most=10, patience=2, progress=0.05)))
 
 
 def _best_feasible(search: Search, stated: Program) -> tuple[Point, Array | None]:
@@ -90,7 +88,7 @@ def _best_feasible(search: Search, stated: Program) -> tuple[Point, Array | None
         if not search.point.usable:
             walking_phase(search)
         if search.point.usable:
-            approach(search, stated, 1.0, lambda: None)
+            sharpen(search, stated, lambda: None, HURRIED_STAGE)
             if search.excess(search.point):
                 follow(search, stated, "constraint", insist=True)
         if len(missing(search)) and search.point.usable:

@@ -28,7 +28,10 @@ def default_guess(engine: Engine, times: Array, controls: ControlSet, noise: Arr
         return _padded(engine.walk(times, Policy(noise), controls, TOLERANCE))
     held = _held(model, times, controls, noise)
     policy = Policy(
-        held.controls, held.configurations, held.configurations, regulator(model, engine.linearise(held), held.steps)
+        held.controls,
+        held.configurations,
+        held.configurations,
+        regulator(model, engine.linearise(held), held.steps),
     )
     return _padded(engine.walk(times, policy, controls, TOLERANCE))
 

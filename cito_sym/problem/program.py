@@ -81,11 +81,15 @@ class Program:
         program.assistance = forces
         return program
 
-    def walk(self, times: Array, policy: Policy, tolerance: float, cancelled: Indices | None = None) -> Walk:
+    def walk(
+        self, times: Array, policy: Policy, tolerance: float, cancelled: Indices | None = None
+    ) -> Walk:
         """Solve each step in turn, under a policy."""
         if self.assistance is not None:
             accelerations = spsolve(self.model.mass.tocsc(), self.assistance.T).T
-            policy = replace(policy, kicks=np.diff(times)[:, None] * accelerations.reshape(self.assistance.shape))
+            policy = replace(
+                policy, kicks=np.diff(times)[:, None] * accelerations.reshape(self.assistance.shape)
+            )
         return self.engine.walk(times, policy, self.controls, tolerance, cancelled=cancelled)
 
     def jacobian(self, motion: Motion) -> Jacobian:

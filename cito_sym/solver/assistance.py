@@ -59,9 +59,7 @@ def withdraw_assistance(search: Search) -> None:
         search.withdrawal = max(part / 3, LEAST_PART)
 
 
-def follow(
-    search: Search, program: Program, phase: str, insist: bool, softness: float = 0
-) -> bool:
+def follow(search: Search, program: Program, phase: str, insist: bool, softness: float = 0) -> bool:
     """Move the iterate to a slightly different program under feedback, if it survives that.
 
     With ``insist`` the move is made in any case, and may leave the iterate infeasible.

@@ -12,7 +12,7 @@ from cito_sym.problem.clamped import DISSIPATION, clamps_inactive
 from cito_sym.problem.nlp import Nlp
 from cito_sym.problem.program import Program
 from cito_sym.solver.energy import energy_margins
-from cito_sym.solver.stationarity import ACTIVE
+from cito_sym.solver.pinning import ACTIVE
 from cito_sym.symbolic.model import Motion
 
 CLAIM = (

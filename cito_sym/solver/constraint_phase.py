@@ -60,7 +60,9 @@ def walking_phase(search: Search) -> Indices:
     return NONE
 
 
-def walk(search: Search, times: Array, policy: Policy, program: Program) -> tuple[Point | None, int]:
+def walk(
+    search: Search, times: Array, policy: Policy, program: Program
+) -> tuple[Point | None, int]:
     """The feasible point that a policy leads to; or None, and the step that failed."""
     tolerance = search.step_tolerance(len(times) - 1)
     with search.run.timing("correction"):

@@ -14,7 +14,6 @@ from cito_sym.solver.qp import Qp, Step
 from cito_sym.solver.search import Search
 
 LENGTHS = (1.0, 0.4, 0.15, 0.05)
-STATS = [0, 0]
 
 
 def corrected_trials(search: Search, qp: Qp, step: Step) -> Iterator[tuple[float, Point]]:
@@ -25,7 +24,7 @@ def corrected_trials(search: Search, qp: Qp, step: Step) -> Iterator[tuple[float
     program, motion = search.program, search.point.motion
     tolerance, cancelled = search.step_tolerance(len(motion.controls)), np.zeros(1, dtype=np.int32)
     count = motion.controls.shape[1]
-    saturated = (step.forces[:, :count] + step.forces[:, count : 2 * count]) > 0
+    saturated = (step.forces[:, :count] > 0) | (step.forces[:, count : 2 * count] > 0)
     gains = np.where(saturated[..., None], 0, step.gains) if saturated.any() else step.gains
 
     def attempt(length: float) -> Walk:
@@ -42,8 +41,6 @@ def corrected_trials(search: Search, qp: Qp, step: Step) -> Iterator[tuple[float
             ahead = {length: pool().submit(attempt, length) for length in others}
             for length in (mine, *others):
                 walk = ahead[length].result() if length in ahead else attempt(length)
-                STATS[0] += walk.iterations
-                STATS[1] += walk.solved
                 if walk.complete:
                     yield length, program.point(walk.motion)
     finally:

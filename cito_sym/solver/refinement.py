@@ -15,8 +15,9 @@ from cito_sym.solver.search import Search
 PAPER_THRESHOLD = 0.01
 SHORTEST = 2.0**-12  # of the first mesh's step
 SHORTEST_SOFT = 2.0**-4
-NEARLY_SOFT = float(__import__('os').environ.get('NS', 0.65))  # once any step is too soft, those below this are halved with it
-WIDESPREAD = 0.1  # of the horizon: once so much of it needs halving, all of it is halved
+RELUCTANCE = 0.3  # on the softness that is tolerated, once a plan has taken shape
+NEARLY_SOFT = 2.2  # on the same: once any step is too soft, those below this are halved with it
+WIDESPREAD = 0.12  # of the horizon: once so much of it needs halving, all of it is halved
 MOST_GROWTH = 32  # in the number of steps
 
 
@@ -33,14 +34,15 @@ def linearise(search: Search) -> tuple[Jacobian, Indices]:
     """The Jacobian at the iterate, and the steps that fail the singular-value check."""
     program, motion = search.program, search.point.motion
     threshold = singularity_threshold(program, search.run.options.singularity_threshold)
+    softness = search.method.softness * (1 if search.exploring else RELUCTANCE)
     with search.run.timing("derivatives"):
-        jacobian = program.engine.linearise(motion, None, threshold, search.method.softness)
+        jacobian = program.engine.linearise(motion, None, threshold, softness)
     failing, may = jacobian.condition == SINGULAR, divisible(search, SHORTEST_SOFT)
-    if search.method.softness and (may & (jacobian.condition == SOFT)).any():
-        soft = may & (program.engine.linearise(motion, None, 0, NEARLY_SOFT).condition == SOFT)
-        whole = divisible(search, 0.5)
+    if softness and (may & (jacobian.condition == SOFT)).any():
+        nearly = program.engine.linearise(motion, None, 0, NEARLY_SOFT * softness)
+        soft, whole = may & (nearly.condition == SOFT), divisible(search, 0.5)
         widespread = motion.steps[soft | ~whole].sum() > WIDESPREAD * motion.times[-1]
-        failing |= soft | (whole & widespread & (soft & whole).any())
+        failing |= soft | (whole & (search.exploring and widespread and (soft & whole).any()))
     return jacobian, np.flatnonzero(failing)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -55,7 +55,8 @@ class Search:
         gains, multipliers: From the latest QP on this mesh, if any.
         assistance: The part of the program's first helping forces that is left.
         withdrawal: The part of them to try to take away next.
-        scale: The objective that the search began with.
+        exploring: Whether the motion is still being found, and is cheap to disturb.
+        scale: A typical size of the objective.
         best: The feasible point of the stated problem with the least objective, with its gains.
     """
 
@@ -68,9 +69,11 @@ class Search:
     multipliers: Array | None = None
     assistance: float = 0.0
     withdrawal: float = 1.0
+    exploring: bool = False
     scale: float = 0.0
     penalty: float = 1.0
     stationarity: float = np.inf
+    on_move: Callable[[], None] | None = None
     best: tuple[Point, Array | None] | None = field(default=None, init=False)
 
     def move(self, point: Point, phase: str, length: float = 0.0) -> None:
@@ -78,11 +81,15 @@ class Search:
         if len(point.residuals) != len(self.point.residuals):
             self.multipliers = None
         self.point, steps, forces = point, len(point.residuals), self.program.assistance
-        violation = point.violation if forces is None else float(np.abs(point.residuals + forces).sum())
+        violation = (
+            point.violation if forces is None else float(np.abs(point.residuals + forces).sum())
+        )
         feasible = point.usable and violation <= self.run.options.tolerance and self.softness == 1
         feasible &= point.motion.times[-1] > self.program.task.times[-1] - SHORTEST_STEP
         if feasible and (not self.best or point.objective <= self.best[0].objective):
             self.best = point, self.gains
+        if self.on_move:
+            self.on_move()
         self.run.record(
             phase=phase,
             objective=point.objective,

@@ -8,15 +8,20 @@ import numpy as np
 
 from cito_sym.checks import Array
 from cito_sym.solver.osqp_checked import QpFailure
+from cito_sym.solver.pinning import ACTIVE, pinned_step
 from cito_sym.solver.qp import Qp, Step, reduced_step
 from cito_sym.solver.search import Search, identity
 
-ACTIVE = 1e-7  # slack below which a control inequality may carry a multiplier
 MARGIN = 0.98  # of the tolerance, so that the certificate's own rounding cannot undo the test
 
 
-def best_multipliers(qp: Qp) -> tuple[float, Array]:
-    """The least norm of the Lagrangian's gradient, and the multipliers that give it."""
+def best_multipliers(
+    qp: Qp, forces: Array | None = None, enough: float = 0.0
+) -> tuple[float, Array]:
+    """The least norm of the Lagrangian's gradient, and the multipliers that give it.
+
+    Given the control limits' likely ``forces``, a lower bound above ``enough`` may come instead.
+    """
     projection = replace(
         qp,
         curvature=identity(qp),
@@ -24,7 +29,9 @@ def best_multipliers(qp: Qp) -> tuple[float, Array]:
         slack=np.where(qp.slack <= ACTIVE, 0, np.inf),
     )
     try:
-        step = reduced_step(projection)
+        step = pinned_step(projection, forces)
+        if step.forces.min(initial=0) < 0 and np.linalg.norm(step.vector) <= enough:
+            step = reduced_step(projection)
     except QpFailure:
         return np.inf, np.zeros_like(qp.residuals)
     return float(np.linalg.norm(step.vector)), step.multipliers
@@ -41,5 +48,5 @@ def is_stationary(search: Search, qp: Qp, step: Step) -> bool:
     ):
         return False  # the step is a feasible direction, and is too steep
     with search.run.timing("stop_test"):
-        search.stationarity, search.multipliers = best_multipliers(qp)
+        search.stationarity, search.multipliers = best_multipliers(qp, step.forces, tolerance)
     return search.stationarity <= tolerance

@@ -71,7 +71,10 @@ class HullPairs:
             return self
         eps, pad, weight, eta, mu, eps_damp = self.parameters.T
         wanted = RESTING * max(min(eps.min() * factor, WIDEST_EPS) - eps.min(), 0)
-        depth = np.minimum(wanted, DEEPEST_INSET * self.inradii)
+        # An inset rounds corners off, so terrain takes it all where it can: its faces just sink.
+        shares = np.where(self.carriers == 0, 2.0, 0.0)
+        shares[self.pairs[self.carriers[self.pairs[:, 1]] != 0]] = 1
+        depth = np.minimum(shares * wanted, DEEPEST_INSET * self.inradii)
         wider = eps + depth[self.pairs].mean(axis=1) / RESTING
         parameters = [wider, pad, weight * (wider / eps) ** 2, eta, mu * smoothing, eps_damp]
         vertices = self.vertices - np.repeat(depth, np.diff(self.starts))[:, None] * self.insets
