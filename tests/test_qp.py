@@ -125,11 +125,11 @@ def test_damping_keeps_a_fifth_of_the_curvature_where_the_true_one_is_negative()
     assert step @ matrix(block) @ step == pytest.approx(0.2)
 
 
-def test_the_spectrum_is_clamped():
-    block = DampedLbfgs(3)
-    block.update(np.array([1.0, 0, 0]), np.array([1e12, 0, 0]))
+@pytest.mark.parametrize("curvature", [1e12, 1e-12])
+def test_the_spectrum_is_clamped(curvature):
+    block, step = DampedLbfgs(3), np.array([1.0, 0, 0])
     for _ in range(30):
-        block.update(np.array([0, 1.0, 0]), np.zeros(3))
+        block.update(step, curvature * step)
     values = np.linalg.eigvalsh(matrix(block))
-    assert values.max() == pytest.approx(CONDITIONING)
-    assert values.min() == pytest.approx(1 / CONDITIONING, rel=1e-3)
+    assert step @ matrix(block) @ step == pytest.approx(CONDITIONING ** np.sign(np.log(curvature)))
+    assert 0.999 / CONDITIONING <= values.min() <= values.max() <= 1.001 * CONDITIONING

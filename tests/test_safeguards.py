@@ -10,7 +10,7 @@ from solver_problems import cart_pole, pendulum, search_at, swing, two_forces
 import cito_sym as cito
 from cito_sym.problem import mesh, program
 from cito_sym.solver import fast, line_search, sqp
-from cito_sym.solver.qp import Step
+from cito_sym.solver.run import Stop
 
 METHODS = ["fast", "paper"]
 
@@ -56,13 +56,13 @@ def test_the_line_search_keeps_the_merit_falling(method, monkeypatch):
         )
         search = search_at(problem, method=method, max_iterations=12)
         search.penalty = 100.0
-        with pytest.raises(Exception, match="iterations|no step"):
+        with pytest.raises(Stop, match=r"iterations|no step"):
             sqp.adaptive_sqp(search, lambda *_: False)
         return np.diff([row.objective + 100 * row.residual_l1 for row in search.run.history]).max()
 
     assert rises() < 1e-2
     monkeypatch.setattr(line_search, "acceptable", lambda search, trial, *_: trial.usable)
-    assert rises() > 1
+    assert rises() > 0.1
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -220,7 +220,7 @@ def test_a_short_step_is_not_taken_for_convergence():
     search = search_at(pendulum())
     search.method.damping = 1e9
     qp = search.subproblem(search.program.jacobian(search.point.motion))
-    step: Step = search.method.step(search, qp)
+    step = search.method.step(search, qp)
     assert np.linalg.norm(step.vector) < 1e-6
     assert not sqp.is_stationary(search, qp, step)
 

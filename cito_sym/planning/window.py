@@ -24,6 +24,7 @@ from cito_sym.solver.sqp import cito_solve, enter_working_band
 from cito_sym.solver.stationarity import best_multipliers
 
 Keep = Callable[[Checkpoint], None]
+HOLDS = "the certificate holds"
 EXTENSION = 0.125  # of the horizon, added at a time to a window's warm start
 HURRIED_STAGE = 0.2  # the shortest stage of continuation, once the search has been stopped
 
@@ -56,7 +57,7 @@ def plan_window(stated: Program, run: Run, start: Checkpoint, keep: Keep | None)
         search.on_move = None
         status = stop.status if isinstance(stop, Stop) else "interrupted"
         return _certified(stated, run, *_best_feasible(search, stated), status, str(stop) or status)
-    return _certified(stated, run, search.point, search.gains, "converged", "the certificate holds")
+    return _certified(stated, run, search.point, search.gains, "converged", HOLDS)
 
 
 def _typical_objective(search: Search) -> float:
@@ -111,6 +112,8 @@ def _certified(
     if status == "converged" and not certificate.holds:
         failures = " and ".join(certificate.failures)
         status, message = "stalled", f"rounding fails the check of {failures}; loosen the tolerance"
+    elif status == "stalled" and certificate.holds:
+        status, message = "converged", HOLDS
     if gains is None:
         gains = np.zeros((*motion.controls.shape, 2 * stated.model.size))
     outcome = point.objective, certificate, status, message

@@ -20,7 +20,7 @@ from cito_sym.problem.tracking import stepwise
 from cito_sym.solver.constraint_phase import walk
 from cito_sym.solver.search import Search
 
-LEAST_PART = 0.02  # of the first assistance, to withdraw at once
+LEAST_PART = 0.01  # of the first assistance, to withdraw at once
 
 
 def refine_with_assistance(search: Search, times: Array) -> None:
@@ -45,18 +45,20 @@ def refine_with_assistance(search: Search, times: Array) -> None:
 
 
 def withdraw_assistance(search: Search) -> None:
-    """Take away the largest part that the plan survives, and at least the smallest."""
+    """Take away the largest part that the plan survives; or, if it survives none, all of it."""
     forces, left = search.program.assistance, search.assistance
     if forces is None:
         return
-    while True:
-        part = min(search.withdrawal, left)
+    part = min(search.withdrawal, left)
+    while part >= min(LEAST_PART, left):
         share = left - part if left - part > LEAST_PART / 2 else 0.0
         program = search.program.assisted(forces * share / left if share else None)
-        if follow(search, program, "constraint", insist=part <= LEAST_PART):
+        if follow(search, program, "constraint", insist=False):
             search.assistance, search.withdrawal = share, 2 * part
             return
-        search.withdrawal = max(part / 3, LEAST_PART)
+        part /= 3
+    search.assistance = 0.0
+    follow(search, search.program.assisted(None), "constraint", insist=True)
 
 
 def follow(search: Search, program: Program, phase: str, insist: bool, softness: float = 0) -> bool:
@@ -80,16 +82,21 @@ def follow(search: Search, program: Program, phase: str, insist: bool, softness:
 
 
 def _policies(search: Search, insist: bool) -> Iterator[Policy]:
-    """The QP's gains, then gains that only track; both give up if the walk strays far."""
+    """The QP's gains, then gains that only track; both give up if the walk strays far.
+
+    The last resort goes on however far it strays, and lets no bodies cross.
+    """
     motion = search.point.motion
     if not search.point.usable:
         yield Policy(motion.controls)
         return
     jacobian, nodes = search.program.jacobian(motion), motion.configurations
     policy = Policy(motion.controls, nodes, nodes, search.gains, None, jacobian)
+    if insist and search.program.engine.crossings(motion).max() >= 0:
+        policy = replace(policy, nearby=None)
     if search.gains is not None:
         yield policy
     policy = replace(policy, gains=search.program.regulator(motion))
     yield policy
     if insist:
-        yield replace(policy, jacobian=None)
+        yield replace(policy, jacobian=None, nearby=None)

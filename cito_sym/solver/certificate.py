@@ -77,7 +77,7 @@ class Certificate:
         lines += [
             f"  penalty forces reach {self.max_force:.3g}, and act within a slack of "
             f"{self.complementarity:.3g}",
-            f"  the objective's normalised Fritz-John multiplier is {self.objective_multiplier:.3g}",
+            f"  the objective's Fritz-John multiplier is {self.objective_multiplier:.3g}",
         ]
         return "\n".join([f"The certificate {verdict}.", *lines, CLAIM])
 
@@ -116,7 +116,7 @@ def certify(program: Program, motion: Motion, multipliers: Array, tolerance: flo
         from_limits = _normal_cone(rows, excess >= -ACTIVE, on_controls)
         on_controls += from_limits
         scale = np.linalg.norm(
-            [1, np.linalg.norm(from_limits), *_dual_norms(program, motion, multipliers)]
+            [1.0, float(np.linalg.norm(from_limits)), *_dual_norms(program, motion, multipliers)]
         )
         return Certificate(
             tolerance=tolerance,
@@ -133,7 +133,7 @@ def certify(program: Program, motion: Motion, multipliers: Array, tolerance: flo
         )
 
 
-def _normal_cone(rows: Array, active: Array, gradient: Array) -> Array:
+def _normal_cone(rows: Array, active: np.ndarray, gradient: Array) -> Array:
     """For each step, the vector in the normal cone that best cancels the controls' gradient."""
     result = np.zeros_like(gradient)
     for step in np.flatnonzero(active.any(axis=1) & np.isfinite(gradient).all(axis=1)):

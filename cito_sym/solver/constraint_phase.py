@@ -46,7 +46,7 @@ def newton_phase(search: Search) -> Indices:
 
 
 def walking_phase(search: Search) -> Indices:
-    """Solve the steps in turn from the start state, steering towards the iterate if it can guide."""
+    """Solve the steps in turn from the start, steering towards the iterate if it can guide."""
     motion = search.point.motion
     if search.gains is None and search.point.usable:
         search.gains = search.program.regulator(motion)

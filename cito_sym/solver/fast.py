@@ -21,6 +21,7 @@ from cito_sym.solver.qp import Qp, Step, whole_step
 from cito_sym.solver.search import Search
 
 LEAST_DAMPING, MOST_DAMPING = 1e-9, 1e9
+NODE_WEIGHT = 30.0  # of the configurations against the controls, in the proximal term
 
 
 class Fast:
@@ -39,7 +40,7 @@ class Fast:
     def step(self, search: Search, qp: Qp) -> Step:
         """Solve with the proximal term, and more of it if the QP is too ill-conditioned."""
         program, motion = search.program, search.point.motion
-        curvature = qp.curvature + proximal(program.model, self.damping * motion.steps, 30)
+        curvature = qp.curvature + proximal(program.model, self.damping * motion.steps, NODE_WEIGHT)
         if search.multipliers is not None:
             curvature = replace(curvature, roots=program.bending.roots(motion, search.multipliers))
         damped = replace(qp, curvature=curvature)
@@ -68,7 +69,7 @@ class Fast:
 
     def learn(self, search: Search, qp: Qp, step: Step, length: float, decrease: float) -> bool:
         """Damp less after a whole step that kept its promise, and more after a short one."""
-        promised = -qp.gradient @ step.vector - self.descent(step) / 2
+        promised = -float(qp.gradient @ step.vector) - self.descent(step) / 2
         if length == 1 and decrease > 1e-3 * promised:
             ratio = decrease / max(promised, 1e-300)
             factor = 0.4 if ratio > 0.6 else 1.0 if ratio > 0.2 else 1.5

@@ -17,8 +17,14 @@ CONTRACTION = 0.5
 
 
 def merit(search: Search, point: Point) -> float:
-    """The objective plus the penalised residual."""
-    return point.objective + search.penalty * search.excess(point)
+    """The objective plus the penalised residual.
+
+    Residuals below the floor count by their multipliers instead, which removes their noise.
+    """
+    excess, noise = search.excess(point), 0.0
+    if search.multipliers is not None and point.violation > 0:
+        noise = float(np.vdot(search.multipliers, point.residuals)) * (1 - excess / point.violation)
+    return point.objective + search.penalty * excess + noise
 
 
 def raise_penalty(search: Search, step: Step) -> None:

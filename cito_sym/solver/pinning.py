@@ -17,20 +17,28 @@ STIFFNESS = 1e7
 def pinned_step(qp: Qp, forces: Array | None, scale: float = 1.0) -> Step:
     """The step with a very stiff B along the active inequalities that carried these forces.
 
-    The gains then know which controls cannot move. A pin that pulls has a negative force.
+    The gains then know which controls cannot move. Each pin bears its old force, so only the
+    change of that force makes it give. A pin that pulls has a negative force.
     """
     if forces is None or forces.shape != qp.slack.shape:
         return reduced_step(qp)
     pinned = (forces > 0) & (qp.slack <= ACTIVE)
     stiffness = STIFFNESS * max(scale, 1.0) * pinned
-    curvature, slack = qp.curvature + _holding(qp, stiffness), np.where(pinned, np.inf, qp.slack)
-    step = reduced_step(replace(qp, curvature=curvature, slack=slack))
+    nodes, held = np.zeros(qp.residuals.size), forces * pinned
+    step = reduced_step(
+        replace(
+            qp,
+            gradient=qp.gradient + np.append(nodes, held @ qp.rows),
+            curvature=qp.curvature + _holding(qp, stiffness),
+            slack=np.where(pinned, np.inf, qp.slack),
+        )
+    )
     holding = stiffness * (qp.split(step.vector)[1] @ qp.rows.T)
-    bent = step.bent - np.append(np.zeros(qp.residuals.size), holding @ qp.rows)
-    return replace(step, forces=step.forces + holding, bent=bent)
+    bent = step.bent - np.append(nodes, holding @ qp.rows)
+    return replace(step, forces=step.forces + held + holding, bent=bent)
 
 
-def _holding(qp: Qp, stiffness: Array) -> Curvature:
+def _holding(qp: Qp, stiffness: np.ndarray) -> Curvature:
     """The sum of stiffness times row row' over each step's control inequalities."""
     used = stiffness.any(axis=0)
     rows = qp.rows[used]

@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from cito_sym.checks import Array
+from cito_sym.checks import Array, Indices
 from cito_sym.kernels.engine import Curvature, Factor, Jacobian
 from cito_sym.solver.osqp_checked import QpFailure, solve_dual, solve_qp
 
 ROUNDING = 1e-10
+BATCH = 40  # inequalities whose columns are swept together
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,12 +146,12 @@ def _joined(nodes: Array, controls: Array) -> Array:
     return np.concatenate([nodes.ravel(), controls.ravel()])
 
 
-def _columns(qp: Qp, factor: Factor, inequalities: Array) -> Array:
+def _columns(qp: Qp, factor: Factor, inequalities: Indices) -> Array:
     """The reduced columns of some control inequalities, whose indices are sorted."""
     steps, controls = len(qp.slack), qp.rows.shape[1]
     columns = np.zeros((steps * controls, len(inequalities)))
-    for first in range(0, len(inequalities), 40):
-        step, row = np.divmod(inequalities[first : first + 40].astype(int), len(qp.rows))
+    for first in range(0, len(inequalities), BATCH):
+        step, row = np.divmod(inequalities[first : first + BATCH], len(qp.rows))
         costs = np.zeros((step[-1] + 1, controls, len(step)))
         costs[step, :, np.arange(len(step))] = qp.rows[row]
         reduced = factor.back(None, costs)[1].reshape(-1, len(step))

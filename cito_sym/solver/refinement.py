@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cito_sym import checks
-from cito_sym.checks import Array, Indices
+from cito_sym.checks import Indices
 from cito_sym.kernels.engine import SINGULAR, SOFT, Jacobian
 from cito_sym.problem import mesh
 from cito_sym.problem.program import Program
@@ -46,7 +46,7 @@ def linearise(search: Search) -> tuple[Jacobian, Indices]:
     return jacobian, np.flatnonzero(failing)
 
 
-def divisible(search: Search, shortest: float = SHORTEST) -> Array:
+def divisible(search: Search, shortest: float = SHORTEST) -> np.ndarray:
     """Which steps are still longer than this fraction of the first mesh's."""
     return search.point.motion.steps > 1.5 * shortest * np.diff(search.program.task.times).max()
 

@@ -43,9 +43,7 @@ def is_stationary(search: Search, qp: Qp, step: Step) -> bool:
     search.stationarity = float(np.linalg.norm(step.bent))
     if search.point.violation > tolerance:
         return False
-    if not qp.residuals.any() and -qp.gradient @ step.vector > tolerance * np.linalg.norm(
-        step.vector
-    ):
+    if step.vector @ step.bent > tolerance * np.linalg.norm(step.vector) and not qp.residuals.any():
         return False  # the step is a feasible direction, and is too steep
     with search.run.timing("stop_test"):
         search.stationarity, search.multipliers = best_multipliers(qp, step.forces, tolerance)
