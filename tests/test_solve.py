@@ -172,3 +172,22 @@ def test_the_certificate_reports_a_wall_force_inside_its_band():
     certificate = cito.solve(between_walls()).certificate
     assert 0 < certificate.min_inequality < certificate.complementarity < 0.03
     assert certificate.max_force > 1
+
+
+def test_continuation_does_not_lose_a_good_guess(monkeypatch):
+    def ruin(search, stated):
+        search.exploring = False
+        search.move(stated.point(stated.guess(stated.task.times)), "continuation")
+
+    first = cito.solve(shove(0.5))
+    monkeypatch.setattr("cito_sym.planning.window._prepare", ruin)
+    again = cito.solve(shove(0.5), first.x, times=first.trajectory.times)
+    assert max(row.objective for row in again.history) > 10 * first.objective
+    assert again.objective == pytest.approx(first.objective)
+
+
+def test_a_squared_root_of_a_negative_number_is_refused():
+    problem = swing()
+    problem.add_running_cost(lambda s: (s.configuration - 5) ** 0.5)
+    with pytest.raises(cito.CitoError, match="running cost 3 is NaN"):
+        cito.solve(problem)

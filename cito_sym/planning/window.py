@@ -25,6 +25,7 @@ from cito_sym.solver.stationarity import best_multipliers
 
 Keep = Callable[[Checkpoint], None]
 HOLDS = "the certificate holds"
+WORSE = 0.01  # of a feasible guess's objective: if continuation ends higher, the guess is improved
 EXTENSION = 0.125  # of the horizon, added at a time to a window's warm start
 HURRIED_STAGE = 0.2  # the shortest stage of continuation, once the search has been stopped
 
@@ -51,8 +52,15 @@ def plan_window(stated: Program, run: Run, start: Checkpoint, keep: Keep | None)
         enter_working_band(search)
         search.program.require_finite_costs(search.point.motion)
         search.scale = _typical_objective(search)
+        guessed = search.best if search.exploring else None
         _prepare(search, stated)
         cito_solve(search)
+        if guessed and guessed[0].objective < search.point.objective - WORSE * abs(
+            guessed[0].objective
+        ):
+            search.method, search.gains = Fast(), None
+            search.move(guessed[0], "start")
+            cito_solve(search)
     except (Stop, KeyboardInterrupt) as stop:
         search.on_move = None
         status = stop.status if isinstance(stop, Stop) else "interrupted"

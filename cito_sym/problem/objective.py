@@ -52,7 +52,8 @@ class _NodeCost:
         each, general, gauss_newton = [], ca.SX(0), ca.SX(size, size)
         for index, (graph, squared) in enumerate(graphs):
             value = ca.SX(graph(current, (current - previous) / step, controls, time, angles)[0])
-            each.append(weights[index] * (ca.sumsqr(value) if squared else value))
+            # Not sumsqr, which would simplify the square of a NaN root into a number.
+            each.append(ca.dot(weights[index] * value, value if squared else 1))
             if squared:
                 slope = ca.jacobian(value, variables)
                 gauss_newton += 2 * weights[index] * (slope.T @ slope)

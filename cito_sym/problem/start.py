@@ -15,7 +15,7 @@ from cito_sym.symbolic.barriers import RESTING, STANDARD_GRAVITY
 from cito_sym.symbolic.model import Model, Motion
 from cito_sym.symbolic.system import System
 
-TOO_CLOSE = 0.3  # of a barrier's width: nearer than this, its force would throw the bodies apart
+TOO_CLOSE = 0.48  # of a barrier's width: nearer than this, its force would throw the bodies apart
 EASING = (2.0, 1.6, 1.3, 1.15, 1.0, 1.0)  # the barriers' widths on the way out, as factors
 OVERLAP = 1.25  # the factor whose barriers must admit the start
 

@@ -26,7 +26,7 @@ def newton_phase(search: Search) -> Indices:
             return walking_phase(search)
         jacobian, singular = linearise(search)
         if len(singular):
-            return singular[:1]
+            return singular
         search.run.begin_iteration()
         point = search.point
         factor = jacobian.factorise(identity(search.subproblem(jacobian), 0, 1))

@@ -31,7 +31,11 @@ def singularity_threshold(program: Program, chosen: float | None) -> float:
 
 
 def linearise(search: Search) -> tuple[Jacobian, Indices]:
-    """The Jacobian at the iterate, and the steps that fail the singular-value check."""
+    """The Jacobian at the iterate, and the steps that fail the singular-value check.
+
+    The paper halves only the first. A method with a softness also halves the steps that are close
+    to buckling, since the search would be drawn to their singularity.
+    """
     program, motion = search.program, search.point.motion
     threshold = singularity_threshold(program, search.run.options.singularity_threshold)
     softness = search.method.softness * (1 if search.exploring else RELUCTANCE)
@@ -43,7 +47,7 @@ def linearise(search: Search) -> tuple[Jacobian, Indices]:
         soft, whole = may & (nearly.condition == SOFT), divisible(search, 0.5)
         widespread = motion.steps[soft | ~whole].sum() > WIDESPREAD * motion.times[-1]
         failing |= soft | (whole & (search.exploring and widespread and (soft & whole).any()))
-    return jacobian, np.flatnonzero(failing)
+    return jacobian, np.flatnonzero(failing)[: None if softness else 1]
 
 
 def divisible(search: Search, shortest: float = SHORTEST) -> np.ndarray:
