@@ -15,6 +15,9 @@ from cito_sym.solver.sqp import adaptive_sqp, halve_crossings
 
 LONGEST_STAGE = 0.5  # in the logarithm of the softness
 SHORTEST_STAGE = 0.03
+EXPLORATION = 150, 8, 0.03  # as a Stage's arguments
+LITTLE = 0.1  # of the typical objective
+WIDER = 4, 16  # on the softness, if exploration gains less than that
 
 
 class Stage:
@@ -30,6 +33,8 @@ class Stage:
         seen.append(search.point.objective)
         if len(seen) > self._most or search.stationarity < 0.01 * search.run.options.tolerance:
             return True
+        if len(seen) > self._patience > 2 and seen[-2] - seen[-1] > seen[-3] - seen[-2]:
+            return False  # gathering pace, as when it leaves a saddle
         earlier = seen[-1 - self._patience] if len(seen) > self._patience else np.inf
         return earlier - seen[-1] < self._progress * (abs(seen[-1]) + 0.01 * search.scale)
 
@@ -53,6 +58,23 @@ def soften(search: Search, stated: Program, softness: float) -> None:
         kept = max(len(search.point.residuals) // 3, 1)
         search.gains = None if search.gains is None else search.gains[:kept]
         search.move(search.program.point(search.point.motion.until(kept)), "extension")
+
+
+def explore(search: Search, stated: Program) -> None:
+    """Find a motion. If that achieves nothing, bodies may be out of reach: try wider barriers."""
+    run_stage(search, Stage(*EXPLORATION))
+    little = LITTLE * search.scale
+    if not len(stated.model.hulls.pairs) or search.point.objective < search.scale - little:
+        return
+    program, point, softness = search.program, search.point, search.softness
+    for factor in WIDER if softness > 1 else ():
+        if follow(search, stated.softened(factor * softness), "continuation", False, factor * softness):
+            search.method = type(search.method)()
+            run_stage(search, Stage(*EXPLORATION))
+            if search.point.objective < point.objective - little:
+                return
+    search.program, search.softness, search.gains = program, softness, None
+    search.move(point, "continuation")
 
 
 def sharpen(

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cito_sym.checks import Array
-from cito_sym.planning.continuation import Stage, run_stage, sharpen, soften
+from cito_sym.planning.continuation import Stage, explore, run_stage, sharpen, soften
 from cito_sym.planning.plan import Checkpoint, Plan
 from cito_sym.planning.receding import extend, missing, pad
 from cito_sym.problem.program import Point, Program
@@ -83,7 +83,7 @@ def _prepare(search: Search, stated: Program) -> None:
         extend(search, EXTENSION)
         run_stage(search, Stage(most=15, patience=2, progress=0.2))
     if search.exploring:
-        run_stage(search, Stage(most=150, patience=8, progress=0.03))
+        explore(search, stated)
     search.exploring = False
     sharpen(search, stated, lambda: run_stage(search, Stage(most=10, patience=2, progress=0.05)))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -70,12 +70,17 @@ class Barriers:
 
 
 def inequality_barrier(
-    settings: Barriers, width: float, force: float, widest: float = 1e3
+    settings: Barriers, width: float, force: float, widest: float = 40.0
 ) -> Barrier:
     """A barrier that bears ``force`` at the resting fraction of its width."""
-    ratio = 1 / RESTING - 1
-    unit_force = (4 + 5 * ratio) * ratio**3 / (RESTING * width) ** 2
-    return Barrier(width, settings.weight or force / unit_force, widest=widest)
+    weight = settings.weight or force / unit_force(RESTING * width, width)
+    return Barrier(width, weight, widest=widest)
+
+
+def unit_force(slack: Any, width: Any) -> Any:
+    """The force of a barrier of weight 1, at a slack within its width."""
+    ratio = width / slack - 1
+    return (4 + 5 * ratio) * ratio**3 / slack**2
 
 
 def equality_barrier(settings: Barriers, force: float, scale: float = 1.0) -> Barrier:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from cito_sym.checks import Array, Indices
-from cito_sym.symbolic.barriers import RESTING
+from cito_sym.symbolic.barriers import RESTING, unit_force
 
 DEEPEST_INSET = 0.6  # of a hull's inradius
 WIDEST_EPS = 0.2
@@ -66,7 +66,10 @@ class HullPairs:
         return f"contact of {self.owners[a]!r} with {self.owners[b]!r}"
 
     def softened(self, factor: float, smoothing: float) -> HullPairs:
-        """Wider barriers round inset hulls, so that the resting distance stays the same."""
+        """Wider barriers round inset hulls, so that the resting distance stays the same.
+
+        Where a hull is too thin for its inset, the weight falls instead, and leaves a long tail.
+        """
         if not len(self.pairs):
             return self
         eps, pad, weight, eta, mu, eps_damp = self.parameters.T
@@ -75,7 +78,8 @@ class HullPairs:
         shares = np.where(self.carriers == 0, 2.0, 0.0)
         shares[self.pairs[self.carriers[self.pairs[:, 1]] != 0]] = 1
         depth = np.minimum(shares * wanted, DEEPEST_INSET * self.inradii)
-        wider = eps + depth[self.pairs].mean(axis=1) / RESTING
-        parameters = [wider, pad, weight * (wider / eps) ** 2, eta, mu * smoothing, eps_damp]
+        wider, resting = eps + wanted / RESTING, RESTING * eps + depth[self.pairs].mean(axis=1)
+        weight = weight * unit_force(RESTING * eps, eps) / unit_force(resting, wider)
+        parameters = [wider, pad, weight, eta, mu * smoothing, eps_damp]
         vertices = self.vertices - np.repeat(depth, np.diff(self.starts))[:, None] * self.insets
         return replace(self, vertices=vertices, parameters=np.column_stack(parameters))

@@ -15,7 +15,7 @@ from cito_sym.symbolic.hull_pairs import HullPairs
 from cito_sym.symbolic.terms import Terms
 
 CLAMP_MARGIN = 1e4
-SMOOTHING_POWER = 1.0
+MOST_SMOOTHING = 20.0  # the factor on the friction smoothing, however wide the barriers
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +131,7 @@ class Model:
         """Barriers ``factor`` times as wide, and smoother friction, at the same resting gaps."""
         if factor == 1:
             return self
-        smoothing = factor**SMOOTHING_POWER
+        smoothing = min(factor, MOST_SMOOTHING)
         return replace(
             self,
             terms=tuple(terms.softened(factor) for terms in self.terms),
