@@ -66,6 +66,7 @@ def test_round_hulls_have_their_stated_error_and_exact_extents(shape, support):
         (lambda: Hull(CORNER[:3]), "flat"),
         (lambda: Hull(CORNER * np.nan), "finite"),
         (lambda: Hull(unit_vectors(10_001)), "too many"),
+        (lambda: Hull(np.zeros((1_000_001, 3))), "too many points"),
         (lambda: Box((1, 0, 1)), "positive"),
         (lambda: Box((1, 1)), "shape"),
         (lambda: Sphere(1, segments=6), "multiple of 4"),

@@ -13,6 +13,8 @@ from cito_sym.checks import Array
 from cito_sym.errors import InputError
 from cito_sym.scene.hulls import convex_hull, extreme_points
 
+MAX_HULL_POINTS = 1_000_000
+
 
 class Shape:
     """A convex solid, placed in its body's frame by ``position`` (m) and ``rotation``.
@@ -87,7 +89,9 @@ class Hull(Shape):
     def __init__(
         self, vertices: ArrayLike, *, position: ArrayLike = (0, 0, 0), rotation: Any = None
     ) -> None:
-        corners = extreme_points(checks.array(vertices, "a Hull's vertices", (None, 3)))
+        points = checks.array(vertices, "a Hull's vertices", (None, 3))
+        checks.at_most(len(points), MAX_HULL_POINTS, "points for a Hull")
+        corners = extreme_points(points)
         apex = corners.mean(axis=0)
         triangles = (corners - apex)[convex_hull(corners).simplices]
         volumes = np.abs(np.linalg.det(triangles)) / 6
