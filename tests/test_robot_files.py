@@ -23,7 +23,7 @@ from robots import (
 )
 from scipy.spatial.transform import Rotation
 
-from cito_sym import Barriers, Box, CitoError, CitoWarning, Scene
+from cito_sym import Barriers, Box, CitoError, CitoWarning, Scene, simulate
 from cito_sym.formats.robot import load_robot
 from cito_sym.formats.xml_file import MAX_XML_BYTES
 
@@ -210,3 +210,11 @@ def test_published_urdfs_keep_their_mass(name, joints, note):
     assert scene.total_mass == pytest.approx(sum(map(float, masses)))
     assert len(scene.joint_names) == joints
     assert noted(scene, note)
+
+
+def test_effort_replaces_that_of_every_motor():
+    scene = load_quietly(ARM, effort=2.5)
+    controls = np.full(len(scene._parts.motors), 0.4)
+    assert len(controls) and simulate(scene, 0.01, controls=controls).torques == pytest.approx(1)
+    with pytest.raises(CitoError, match="effort"):
+        load_quietly(ARM, effort=0)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import copy
+import math
 import os
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +37,7 @@ def load_robot(
     rotation: Any = None,
     on_ground: bool = False,
     friction: float | None = None,
+    effort: float | None = None,
     vertex_budget: int = 32,
     self_collision: bool = True,
     srdf: PathLike | None = None,
@@ -55,6 +58,7 @@ def load_robot(
         rotation: How it is turned there: a 3 x 3 matrix or a SciPy ``Rotation``.
         on_ground: Whether to rest the robot on the ground, adding one if there is none.
         friction: Coulomb's coefficient of every link and a new ground, in place of the file's.
+        effort: Every motor's torque or force at a control of 1, in place of the file's.
         vertex_budget: The most vertices in each hull that is made from a mesh.
         self_collision: Whether links of one robot collide with each other.
         srdf: An SRDF file, for its disabled collision pairs and named poses.
@@ -72,6 +76,11 @@ def load_robot(
     robot = _read(
         _path(path, "path"), package_dirs, checks.count(vertex_budget, "vertex_budget", 4)
     )
+    if effort is not None:
+        effort = checks.positive(effort, "effort")
+        robot.actuators = [
+            replace(motor, effort=math.copysign(effort, motor.effort)) for motor in robot.actuators
+        ]
     if srdf is not None:
         read_srdf(read_xml(_path(srdf, "srdf")), robot)
     if floating:
