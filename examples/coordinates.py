@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from cito_sym.models import ant, biped
 from matplotlib.figure import Figure
 from minimal import scripts, simulator
 from minimal.robot import Robot
 from scipy.spatial.transform import Rotation
 
 import cito_sym as cito
+from cito_sym.models import ant, biped
 
 DT = 0.0025  # longer steps make the explicit controller chatter while the biped is in the air
 CASES = {"ant trot": (ant, scripts.TROT), "biped jump": (biped, scripts.JUMP)}

@@ -6,9 +6,8 @@ Run: python examples/generate_c.py FOLDER
 import argparse
 import subprocess
 
-from cito_sym.models import ant
-
 import cito_sym as cito
+from cito_sym.models import ant
 
 
 def main() -> None:

@@ -191,3 +191,13 @@ def test_a_squared_root_of_a_negative_number_is_refused():
     problem.add_running_cost(lambda s: (s.configuration - 5) ** 0.5)
     with pytest.raises(cito.CitoError, match="running cost 3 is NaN"):
         cito.solve(problem)
+
+
+def test_an_interruption_between_windows_keeps_the_finished_ones(monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("cito_sym.planning.solve.next_window", interrupt)
+    solution = cito.solve(swing(), windows=3)
+    assert solution.status == "interrupted"
+    assert [window.certificate.holds for window in solution.windows] == [True]

@@ -7,6 +7,7 @@ import pytest
 
 import cito_sym as cito
 from cito_sym.models import ant, biped, push, rotate
+from examples.benchmarks.tasks import lift_offs
 
 
 def solved(name, windows=1):
@@ -22,13 +23,6 @@ def solved(name, windows=1):
         assert contacts.resting_gap <= 0.003
     assert len(solution.windows) == windows
     return solution
-
-
-def lift_offs(trajectory, foot):
-    loaded = trajectory.contact_force(foot)[:, 2] > 0
-    clear = trajectory.vertices(foot)[..., 2].min(axis=1) > 0.005
-    states = clear[loaded | clear].astype(int)
-    return int(np.sum(np.diff(states) == 1))
 
 
 @pytest.mark.parametrize(

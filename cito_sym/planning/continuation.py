@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cito_sym.problem.program import Program
-from cito_sym.solver.assistance import follow
+from cito_sym.solver.assistance import follow, withdraw_assistance
 from cito_sym.solver.qp import Qp, Step
 from cito_sym.solver.run import Stop
 from cito_sym.solver.search import Search
@@ -49,12 +49,14 @@ def run_stage(search: Search, stage: Stage) -> None:
         if stop.status != "stalled" or not search.point.usable:
             raise
         search.method = type(search.method)()
+        while search.assisted:
+            withdraw_assistance(search)
 
 
 def soften(search: Search, stated: Program, softness: float) -> None:
     """Widen the barriers, keeping as much of the iterate's beginning as survives that."""
     soft = stated.softened(softness)
-    while not follow(search, soft, "continuation", len(search.point.residuals) == 1, softness):
+    while not follow(search, soft, "continuation", insist=len(search.point.residuals) == 1):
         kept = max(len(search.point.residuals) // 3, 1)
         search.gains = None if search.gains is None else search.gains[:kept]
         search.move(search.program.point(search.point.motion.until(kept)), "extension")
@@ -68,12 +70,12 @@ def explore(search: Search, stated: Program) -> None:
         return
     program, point, softness = search.program, search.point, search.softness
     for factor in WIDER if softness > 1 else ():
-        if follow(search, stated.softened(factor * softness), "continuation", False, factor * softness):
+        if follow(search, stated.softened(factor * softness), "continuation", insist=False):
             search.method = type(search.method)()
             run_stage(search, Stage(*EXPLORATION))
             if search.point.objective < point.objective - little:
                 return
-    search.program, search.softness, search.gains = program, softness, None
+    search.program, search.gains = program, None
     search.move(point, "continuation")
 
 
@@ -87,7 +89,7 @@ def sharpen(
         following = search.softness * float(np.exp(-length))
         following = following if following > np.exp(shortest) else 1.0
         insist = length <= shortest
-        if follow(search, stated.softened(following), "continuation", insist, following):
+        if follow(search, stated.softened(following), "continuation", insist):
             length = min(1.5 * length, LONGEST_STAGE)
             if following > 1:
                 between()

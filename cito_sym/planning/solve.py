@@ -107,16 +107,20 @@ def solve_task(
     with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
         program = Program(task)
         while len(plans) < windows:
-            if plans:
-                run.begin_window(len(plans))
-                program, start = next_window(plans[-1], program)
-            else:
-                start = _first_guess(program, guess, run.options)
-            if checkpoint:
-                start, checkpoint = checkpoint, None
-            plans.append(plan_window(program, run, start, keep_checkpoint))
+            try:
+                if plans:
+                    run.begin_window(len(plans))
+                    program, start = next_window(plans[-1], program)
+                else:
+                    start = _first_guess(program, guess, run.options)
+                plans.append(plan_window(program, run, checkpoint or start, keep_checkpoint))
+            except KeyboardInterrupt:
+                if not plans:
+                    raise
+                plans[-1] = replace(plans[-1], status="interrupted", message="interrupted")
             if plans[-1].status in ("interrupted", "time_limit") or not _feasible(plans[-1]):
                 break
+            checkpoint = None
             keep_checkpoint(None)
     return Solution(plans, receding=windows > 1)
 

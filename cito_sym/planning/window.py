@@ -25,7 +25,7 @@ from cito_sym.solver.stationarity import best_multipliers
 
 Keep = Callable[[Checkpoint], None]
 HOLDS = "the certificate holds"
-WORSE = 0.01  # of a feasible guess's objective: if continuation ends higher, the guess is improved
+WORSE = 0.01  # of a feasible guess's objective
 EXTENSION = 0.125  # of the horizon, added at a time to a window's warm start
 HURRIED_STAGE = 0.2  # the shortest stage of continuation, once the search has been stopped
 
@@ -37,11 +37,11 @@ def plan_window(stated: Program, run: Run, start: Checkpoint, keep: Keep | None)
     """
     program, fast = stated.softened(start.softness), run.options.method == "fast"
     method = Fast() if fast else Paper()
-    search = Search(program, program.point(start.motion), method, run, start.softness, start.gains)
+    search = Search(program, program.point(start.motion), method, run, start.gains)
     search.exploring = start.exploring and fast and stated.model.has_contact
 
     def checkpoint() -> None:
-        if keep and search.point.usable and not search.assistance:
+        if keep and search.point.usable and not search.assisted:
             keep(Checkpoint(search.point.motion, search.gains, search.softness, search.exploring))
 
     try:
@@ -55,12 +55,8 @@ def plan_window(stated: Program, run: Run, start: Checkpoint, keep: Keep | None)
         guessed = search.best if search.exploring else None
         _prepare(search, stated)
         cito_solve(search)
-        if guessed and guessed[0].objective < search.point.objective - WORSE * abs(
-            guessed[0].objective
-        ):
-            search.method, search.gains = Fast(), None
-            search.move(guessed[0], "start")
-            cito_solve(search)
+        if guessed:
+            _fall_back(search, guessed[0])
     except (Stop, KeyboardInterrupt) as stop:
         search.on_move = None
         status = stop.status if isinstance(stop, Stop) else "interrupted"
@@ -88,11 +84,19 @@ def _prepare(search: Search, stated: Program) -> None:
     sharpen(search, stated, lambda: run_stage(search, Stage(most=10, patience=2, progress=0.05)))
 
 
+def _fall_back(search: Search, guess: Point) -> None:
+    """Improve a feasible guess instead, if continuation has ended at something worse."""
+    if search.point.objective - guess.objective > WORSE * abs(guess.objective):
+        search.method, search.gains = Fast(), None
+        search.move(guess, "start")
+        cito_solve(search)
+
+
 def _best_feasible(search: Search, stated: Program) -> tuple[Point, Array | None]:
     """Carry the iterate over to the stated problem, with no more SQP steps, and take the best."""
     search.run.wind_down()
     with contextlib.suppress(KeyboardInterrupt):
-        while search.assistance:
+        while search.assisted:
             withdraw_assistance(search)
         if not search.point.usable:
             walking_phase(search)

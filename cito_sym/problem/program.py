@@ -53,10 +53,14 @@ class Program:
     """What the solver sees of a task: residuals, Jacobian blocks and costs, on any mesh.
 
     Attributes:
+        softness: How many times wider than stated the barriers are.
         assistance: Helping forces on one mesh, a row for each step; None in the stated problem.
+        assistance_left: Which part of the first such forces they are.
     """
 
+    softness = 1.0
     assistance: Array | None = None
+    assistance_left = 0.0
 
     def __init__(self, task: Task, objective: Objective | None = None) -> None:
         self.task, self.model, self.controls = task, task.model, task.controls
@@ -73,12 +77,14 @@ class Program:
         """The same costs on a model with wider barriers."""
         if factor == 1:
             return self
-        return Program(replace(self.task, model=self.model.softened(factor)), self.objective)
+        program = Program(replace(self.task, model=self.model.softened(factor)), self.objective)
+        program.softness = factor
+        return program
 
-    def assisted(self, forces: Array | None) -> Program:
+    def assisted(self, forces: Array | None, left: float = 0.0) -> Program:
         """The same program with other helping forces."""
         program = copy.copy(self)
-        program.assistance = forces
+        program.assistance, program.assistance_left = forces, left
         return program
 
     def walk(

@@ -36,32 +36,30 @@ def refine_with_assistance(search: Search, times: Array) -> None:
         nodes[node], solved = half.motion.configurations[1], solved and half.complete
     point = program.point(motion)
     if solved and point.usable and search.point.violation < search.run.options.working_band:
-        program = program.assisted(point.residuals)
+        program = program.assisted(point.residuals, 1.0)
         point = program.point(motion)
     search.gains = None if search.gains is None else stepwise(old, search.gains, times)
-    search.program, search.assistance = program, float(program.assistance is not None)
-    search.withdrawal = 1.0
+    search.program, search.withdrawal = program, 1.0
     search.move(point, "subdivision")
 
 
 def withdraw_assistance(search: Search) -> None:
     """Take away the largest part that the plan survives; or, if it survives none, all of it."""
-    forces, left = search.program.assistance, search.assistance
+    forces, left = search.program.assistance, search.program.assistance_left
     if forces is None:
         return
     part = min(search.withdrawal, left)
     while part >= min(LEAST_PART, left):
         share = left - part if left - part > LEAST_PART / 2 else 0.0
-        program = search.program.assisted(forces * share / left if share else None)
+        program = search.program.assisted(forces * share / left if share else None, share)
         if follow(search, program, "constraint", insist=False):
-            search.assistance, search.withdrawal = share, 2 * part
+            search.withdrawal = 2 * part
             return
         part /= 3
-    search.assistance = 0.0
     follow(search, search.program.assisted(None), "constraint", insist=True)
 
 
-def follow(search: Search, program: Program, phase: str, insist: bool, softness: float = 0) -> bool:
+def follow(search: Search, program: Program, phase: str, insist: bool) -> bool:
     """Move the iterate to a slightly different program under feedback, if it survives that.
 
     With ``insist`` the move is made in any case, and may leave the iterate infeasible.
@@ -76,7 +74,7 @@ def follow(search: Search, program: Program, phase: str, insist: bool, softness:
     best = min(found, key=lambda each: each.objective, default=None)
     if not insist and (best is None or best.objective > tolerable):
         return False
-    search.program, search.softness = program, softness or search.softness
+    search.program = program
     search.move(best or program.point(motion), phase)
     return True
 

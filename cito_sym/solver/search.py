@@ -51,10 +51,8 @@ class Search:
     """The iterate, and what is known about it.
 
     Attributes:
-        softness: How many times wider than stated the program's barriers are.
         gains, multipliers: From the latest QP on this mesh, if any.
-        assistance: The part of the program's first helping forces that is left.
-        withdrawal: The part of them to try to take away next.
+        withdrawal: The part of the helping forces to try to take away next.
         exploring: Whether the motion is still being found, and is cheap to disturb.
         scale: A typical size of the objective.
         best: The feasible point of the stated problem with the least objective, with its gains.
@@ -64,10 +62,8 @@ class Search:
     point: Point
     method: Method
     run: Run
-    softness: float = 1.0
     gains: Array | None = None
     multipliers: Array | None = None
-    assistance: float = 0.0
     withdrawal: float = 1.0
     exploring: bool = False
     scale: float = 0.0
@@ -99,6 +95,16 @@ class Search:
             softness=self.softness,
             steps=steps,
         )
+
+    @property
+    def softness(self) -> float:
+        """How many times wider than stated the program's barriers are."""
+        return self.program.softness
+
+    @property
+    def assisted(self) -> bool:
+        """Whether helping forces hold the iterate."""
+        return self.program.assistance is not None
 
     @property
     def setback(self) -> float:

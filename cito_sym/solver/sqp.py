@@ -58,7 +58,7 @@ def inner_sqp(search: Search, finished: Finished) -> Indices:
         with run.timing("qp"):
             step = search.method.step(search, qp)
         search.gains, search.multipliers = step.gains, step.multipliers
-        if not search.assistance and finished(search, qp, step):
+        if not search.assisted and finished(search, qp, step):
             return NONE
         run.begin_iteration()
         raise_penalty(search, step)

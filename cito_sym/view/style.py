@@ -97,5 +97,5 @@ def save_png(figure: Figure, path: Path) -> None:
     image.save(buffer, "PNG")
     if buffer.tell() > MOST_BYTES:
         buffer = io.BytesIO()
-        image.quantize(256, Image.Quantize.MAXCOVERAGE).save(buffer, "PNG")
+        image.quantize(256, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE).save(buffer, "PNG")
     path.write_bytes(buffer.getvalue())
