@@ -59,7 +59,8 @@ def curves_of(trajectory: Trajectory, stage: Stage) -> list[Curves]:
         controls = dict(zip(trajectory.control_names, held.T, strict=False))
         groups = [Curves("Coordinates", coordinates), Curves("Controls", controls, held=True)]
     else:
-        anchored = {joint.child for joint in trajectory._anatomy.joints if joint.parent is None}
+        moving = {actor.name for actor in stage.moving}
+        anchored = {each.child for each in trajectory._anatomy.joints if each.parent not in moving}
         free = [actor.name for actor in stage.roots if actor.name not in anchored]
         travel = {
             f"{name} {'xyz'[k]}": column - column[0]
