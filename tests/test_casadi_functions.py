@@ -5,10 +5,10 @@ import gc
 import casadi as ca
 import numpy as np
 import pytest
-from cito_sym.models import ant, biped, push
 
 import cito_sym as cito
 from cito_sym.kernels.step_blocks import block_patterns
+from cito_sym.models import ant, biped, push
 
 
 def pendulum():

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cito_sym.models import ant
 
 import cito_sym as cito
+from cito_sym.models import ant
 
 
 @pytest.fixture

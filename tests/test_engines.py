@@ -11,7 +11,6 @@ import casadi as ca
 import numpy as np
 import pytest
 import scenes
-from cito_sym.models import ant
 from numpy.testing import assert_allclose, assert_array_equal
 from scenes import UNEVEN, X, Z, near_the_start
 from scipy import sparse
@@ -22,6 +21,7 @@ from cito_sym.kernels import threads
 from cito_sym.kernels.compiled import CompiledEngine
 from cito_sym.kernels.engine import REGULAR, SINGULAR, SOFT, ControlSet, Curvature, Policy, Roots
 from cito_sym.kernels.interpreted import InterpretedEngine
+from cito_sym.models import ant
 from cito_sym.problem.start import at_rest
 
 ENGINES = (CompiledEngine, InterpretedEngine)

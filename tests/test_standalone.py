@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cito_sym.models import ant, push
 
 import cito_sym as cito
+from cito_sym.models import ant, push
 
 pytestmark = pytest.mark.skipif(
     not all(map(shutil.which, ("make", "cc", "nm"))), reason="needs make, cc and nm"

@@ -86,7 +86,7 @@ class Timeline:
             extent=(0, self._times[-1], len(values) - 0.5, -0.5),
         )
         key = axes.inset_axes((key_at, 0, 0.01, 1))
-        plain = "{x:.0f}" if 1000 <= norm.vmax < 1e6 else "{x:.3g}"
+        plain = "{x:.0f}" if 1000 <= (norm.vmax or 0) < 1e6 else "{x:.3g}"
         axes.figure.colorbar(image, key, ticks=[norm.vmin, norm.vmax], format=plain)
         key.spines[:].set_visible(False)
         key.tick_params(length=0, labelsize=style.FONT - 1, labelcolor=style.INK)
