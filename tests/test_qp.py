@@ -22,7 +22,7 @@ def subproblem(problem, x=None):
     search = search_at(problem, x)
     motion = search.point.motion
     qp = search.subproblem(search.program.jacobian(motion))
-    damping = proximal(search.program.model, 0.1 * motion.steps, 1.0)
+    damping = proximal(search.program.model, search.program.controls, 0.1 * motion.steps, 1.0)
     return search, replace(qp, curvature=qp.curvature + damping)
 
 

@@ -34,7 +34,9 @@ def test_the_penalty_rises_above_the_multipliers(monkeypatch):
     assert solution.status == "converged"
     assert np.abs(solution.multipliers).max() > 100
     monkeypatch.setattr(sqp, "raise_penalty", lambda search, step: None)
-    assert cito.solve(problem, guess, "paper", max_iterations=50).status != "converged"
+    unguarded = cito.solve(problem, guess, "paper", max_iterations=50)
+    assert [row.step_length for row in solution.history if row.phase == "sqp"] == [1]
+    assert [row.step_length for row in unguarded.history if row.phase == "sqp"] == [0]
 
 
 @pytest.mark.parametrize(("violation", "accepted"), [(0.5, True), (2.0, False)])

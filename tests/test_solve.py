@@ -201,3 +201,17 @@ def test_an_interruption_between_windows_keeps_the_finished_ones(monkeypatch):
     solution = cito.solve(swing(), windows=3)
     assert solution.status == "interrupted"
     assert [window.certificate.holds for window in solution.windows] == [True]
+
+
+def test_narrow_bounds_on_a_strong_motor_plan_like_a_weak_motor():
+    def reaching(effort):
+        scene = cito.Scene()
+        scene.add_body("bar", cito.Box((0.5, 0.1, 0.1)), mass=1.0, position=(0.25, 0, 0))
+        scene.add_hinge("pivot", None, "bar", anchor=(0, 0, 0), axis=(0, 1, 0), effort=effort)
+        problem = cito.Problem(scene, horizon=0.5, dt=0.05)
+        problem.set_control_bounds(-5 / effort, 5 / effort)
+        problem.add_running_cost(lambda s: effort * s.controls, 0.01)
+        problem.add_final_cost(lambda s: s.joint("pivot") + 1)
+        return cito.solve(problem, max_iterations=4).trajectory.torques
+
+    np.testing.assert_allclose(reaching(500.0), reaching(5.0), atol=0.01)

@@ -36,6 +36,12 @@ class ControlSet:
         )
 
     @property
+    def scales(self) -> Array:
+        """The greatest magnitude that each control's bounds allow; 1 for one fixed at zero."""
+        largest = np.maximum(-self.lower, self.upper)
+        return np.where(largest > 0, largest, 1.0)
+
+    @property
     def inequalities(self) -> tuple[Array, Array]:
         """All of it as (G, h) with G u <= h: upper bounds, lower bounds, then the rest."""
         identity = np.eye(len(self.lower))

@@ -31,7 +31,7 @@ def default_guess(engine: Engine, times: Array, controls: ControlSet, noise: Arr
         held.controls,
         held.configurations,
         held.configurations,
-        regulator(model, engine.linearise(held), held.steps),
+        regulator(model, controls, engine.linearise(held), held.steps),
     )
     return _padded(engine.walk(times, policy, controls, TOLERANCE))
 
@@ -54,7 +54,9 @@ def admissible(controls: ControlSet, values: Array) -> Array:
 def _held(model: Model, times: Array, controls: ControlSet, noise: Array) -> Motion:
     """The motion with a saturating spring in each actuator, whose force is read as its control."""
     rest, size = at_rest(model, times[:2]), model.size
-    forces = -engine_for(model).linearise(rest).matrix()[:, size:].toarray().T
+    forces = (
+        -engine_for(model).linearise(rest).matrix()[:, size:].toarray().T * controls.scales[:, None]
+    )
     features = np.column_stack([forces, -forces @ model.start.configuration])
     yields = YIELD * np.maximum(np.linalg.norm(forces, axis=1), 1e-12)
     table = TermTable()
@@ -63,7 +65,7 @@ def _held(model: Model, times: Array, controls: ControlSet, noise: Array) -> Mot
     engine = engine_for(replace(model, terms=model.terms + table.groups()))
     motion = _padded(engine.walk(times, Policy(admissible(controls, noise)), controls, TOLERANCE))
     work = (motion.configurations[1:] - model.start.configuration) @ forces.T
-    holding = -work / np.hypot(work, yields)
+    holding = -controls.scales * work / np.hypot(work, yields)
     return replace(motion, controls=admissible(controls, motion.controls + holding))
 
 

@@ -109,7 +109,7 @@ class Program:
         """Gains that only track a motion, likewise remembered."""
         jacobian = self.jacobian(motion)
         if "gains" not in self._remembered:
-            self._remembered["gains"] = regulator(self.model, jacobian, motion.steps)
+            self._remembered["gains"] = regulator(self.model, self.controls, jacobian, motion.steps)
         return self._remembered["gains"]
 
     def point(self, motion: Motion) -> Point:
@@ -142,5 +142,5 @@ class Program:
     def guess(self, times: Array, seed: int = 0, noise: float = NOISE) -> Motion:
         """The default guess."""
         shape = len(times) - 1, self.model.control_count
-        values = noise * np.random.default_rng(seed).standard_normal(shape)
+        values = noise * self.controls.scales * np.random.default_rng(seed).standard_normal(shape)
         return default_guess(self.engine, times, self.controls, values)

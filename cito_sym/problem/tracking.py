@@ -5,22 +5,22 @@ from __future__ import annotations
 import numpy as np
 
 from cito_sym.checks import Array
-from cito_sym.kernels.engine import Curvature, Jacobian, Policy
+from cito_sym.kernels.engine import ControlSet, Curvature, Jacobian, Policy
 from cito_sym.problem import mesh
 from cito_sym.symbolic.model import Model, Motion
 
 TRACKING_WEIGHT = 1000.0
 
 
-def proximal(model: Model, steps: Array, node_weight: float) -> Curvature:
+def proximal(model: Model, controls: ControlSet, steps: Array, node_weight: float) -> Curvature:
     """The integral of the mass-weighted change of the configuration, plus that of the controls."""
     scale = node_weight * model.metric_scale
-    return Curvature.metric(scale * model.mass, np.ones(model.control_count), steps)
+    return Curvature.metric(scale * model.mass, controls.scales**-2, steps)
 
 
-def regulator(model: Model, jacobian: Jacobian, steps: Array) -> Array | None:
+def regulator(model: Model, controls: ControlSet, jacobian: Jacobian, steps: Array) -> Array | None:
     """The gains that best hold the linearised dynamics to the motion, if there are any."""
-    factor = jacobian.factorise(proximal(model, steps, TRACKING_WEIGHT))
+    factor = jacobian.factorise(proximal(model, controls, steps, TRACKING_WEIGHT))
     return factor.gains if factor and np.isfinite(factor.gains).all() else None
 
 

@@ -40,7 +40,8 @@ class Fast:
     def step(self, search: Search, qp: Qp) -> Step:
         """Solve with the proximal term, and more of it if the QP is too ill-conditioned."""
         program, motion = search.program, search.point.motion
-        curvature = qp.curvature + proximal(program.model, self.damping * motion.steps, NODE_WEIGHT)
+        weights = self.damping * motion.steps
+        curvature = qp.curvature + proximal(program.model, program.controls, weights, NODE_WEIGHT)
         if search.multipliers is not None:
             curvature = replace(curvature, roots=program.bending.roots(motion, search.multipliers))
         damped = replace(qp, curvature=curvature)

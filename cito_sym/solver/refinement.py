@@ -14,7 +14,7 @@ from cito_sym.solver.search import Search
 
 PAPER_THRESHOLD = 0.01
 SHORTEST = 2.0**-12  # of the first mesh's step
-SHORTEST_SOFT = 2.0**-4
+SHORTEST_SOFT = 2.0**-8
 RELUCTANCE = 0.3  # on the softness that is tolerated, once a plan has taken shape
 NEARLY_SOFT = 2.2  # on the same: once any step is too soft, those below this are halved with it
 WIDESPREAD = 0.12  # of the horizon: once so much of it needs halving, all of it is halved
