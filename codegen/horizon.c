@@ -19,12 +19,12 @@ cito_step cito_step_of(const cito_model *model, const cito_motion *motion, int s
     return result;
 }
 
-void cito_residuals(const cito_model *model, const cito_motion *motion, int from, int to,
-                    double *residual, double *potential, double *memory)
+void cito_residuals(const cito_model *model, const cito_motion *motion, double *residual,
+                    double *potential, double *memory)
 {
     cito_work work;
     cito_carve(model, &work, memory);
-    for (int i = from; i < to; i++) {
+    for (int i = 0; i < motion->steps; i++) {
         cito_step step = cito_step_of(model, motion, i, work.vector);
         int status = cito_residual(model, &step, step.previous + model->size,
                                    residual + (size_t)i * (size_t)model->size, potential + i, memory);
@@ -109,15 +109,16 @@ static int regularity(cito_work *work, double threshold, double softness)
     return negatives(work, mass, 0, 1) ? SOFT : REGULAR;
 }
 
-/* Returns 0 if a block has too little room. `condition` may be NULL. */
-int cito_linearise(const cito_model *model, const cito_motion *motion, int from, int to,
+/* Threads share the steps out through *taken. Returns 0 if a block has too little room.
+ * `condition` may be NULL. */
+int cito_linearise(const cito_model *model, const cito_motion *motion, int *taken,
                    cito_jacobian *jacobian, double threshold, double softness, int *condition,
                    double *memory)
 {
     const size_t n = (size_t)model->size;
     cito_work work;
     cito_carve(model, &work, memory);
-    for (int i = from; i < to; i++) {
+    for (int i; (i = __atomic_fetch_add(taken, 1, __ATOMIC_RELAXED)) < motion->steps;) {
         cito_step step = cito_step_of(model, motion, i, work.vector);
         cito_sums sums = {0, work.residual, work.coupling, &work.hessian};
         memset(work.coupling, 0, sizeof(double) * n * (n + (size_t)model->controls));

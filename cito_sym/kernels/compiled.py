@@ -32,7 +32,7 @@ from cito_sym.kernels.engine import (
 )
 from cito_sym.kernels.generate import Kernels, band, kernels
 from cito_sym.kernels.tables import tables
-from cito_sym.kernels.threads import in_chunks
+from cito_sym.kernels.threads import together
 from cito_sym.symbolic.model import Model, Motion
 from cito_sym.symbolic.terms import Kind
 
@@ -67,7 +67,7 @@ class CompiledEngine:
         """Each step's residual, and the potential at its end."""
         steps, struct = len(motion.controls), self._motion(motion, scales, velocity)
         residuals, potentials = np.empty((steps, self.model.size)), np.empty(steps)
-        self._run("residuals", struct, 0, steps, residuals, potentials)
+        self._run("residuals", struct, residuals, potentials)
         return residuals, potentials
 
     def linearise(
@@ -88,10 +88,12 @@ class CompiledEngine:
             jacobian.condition if threshold or softness else None,
         )
 
-        def fill(first: int, last: int) -> int:
-            return self._run("linearise", struct, first, last, jacobian.struct, *checks)
+        taken = np.zeros(1, dtype=np.int32)
 
-        if all(in_chunks(fill, steps, model.size)):
+        def fill() -> int:
+            return self._run("linearise", struct, taken, jacobian.struct, *checks)
+
+        if all(together(fill, steps * model.size)):
             return jacobian
         self._room += self._room // 2
         return self.linearise(motion, scales, threshold, softness)

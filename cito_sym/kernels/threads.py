@@ -6,7 +6,6 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from itertools import pairwise
 from typing import TypeVar
 
 from cito_sym.errors import InputError
@@ -37,13 +36,12 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(MOST_THREADS, thread_name_prefix=f"cito-sym-{process}")
 
 
-def in_chunks(task: Callable[[int, int], Result], steps: int, size: int) -> list[Result]:
-    """Call ``task(first, last)`` on runs of steps, one run for each thread."""
-    count = max(1, min(thread_count(), steps * size // LEAST_WORK))
-    mine, *others = pairwise(steps * index // count for index in range(count + 1))
-    futures = [pool().submit(task, *run) for run in others]
+def together(task: Callable[[], Result], work: int) -> list[Result]:
+    """Run a task that shares out its own steps, on as many threads as that much work deserves."""
+    count = min(thread_count(), work // LEAST_WORK)
+    futures = [pool().submit(task) for _ in range(count - 1)]
     try:
-        first = task(*mine)
+        first = task()
     finally:
-        rest = [future.result() for future in futures]
+        rest = [future.result() for future in futures if not future.cancel()]
     return [first, *rest]
