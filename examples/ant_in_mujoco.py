@@ -36,7 +36,7 @@ def to_mujoco(scene: cito.Scene) -> mujoco.MjSpec:
     for body in parts.moving:
         joint = joints.get(body.name)
         position, rotation = body.position, body.rotation
-        if joint:
+        if joint and joint.parent:
             parent = parts.bodies[joint.parent]
             position = parent.rotation.T @ (position - parent.position)
             rotation = parent.rotation.T @ rotation
@@ -104,8 +104,9 @@ def open_loop(plan: cito.Trajectory) -> Controller:
 
 def compare(solution: cito.Solution, spec: mujoco.MjSpec) -> dict[str, dict[str, Track]]:
     """The torso's track under each control law, in each simulator."""
-    plan, tracks = solution.trajectory, {}
-    policies = {
+    plan = solution.trajectory
+    tracks: dict[str, dict[str, Track]] = {}
+    policies: dict[str, Any] = {
         "Joint servo (default)": solution.policy(),
         "QP gains": solution.policy("gains"),
         "Open loop": open_loop(plan),

@@ -5,7 +5,7 @@ from importlib.metadata import files
 
 import cito_sym as cito
 
-path = next(file for file in files("gymnasium") if file.name == "hopper.xml").locate()
+path = next(file for file in files("gymnasium") or () if file.name == "hopper.xml").locate()
 scene = cito.load_robot(path, on_ground=True)
 
 problem = cito.Problem(scene, horizon=2.0, dt=0.025)

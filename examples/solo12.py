@@ -8,7 +8,7 @@ import numpy as np
 
 import cito_sym as cito
 
-installed = {file.name: file for file in files("example-robot-data")}
+installed = {file.name: file for file in files("example-robot-data") or ()}
 urdf, srdf = (installed[name].locate() for name in ("solo12.urdf", "solo.srdf"))
 # The file gives each motor 1000 N m, for a robot of 2.5 kg.
 scene = cito.load_robot(urdf, True, on_ground=True, srdf=srdf, pose="standing", effort=2.5)

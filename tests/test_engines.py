@@ -207,7 +207,7 @@ def test_one_and_two_threads_give_identical_results(monkeypatch):
     problem, results = ant.run_over(ant.scene()), []
     for count in (1, 2):
         monkeypatch.setenv("CITO_SYM_THREADS", str(count))
-        assert threads.thread_count() == count and 20 * 108 >= count * threads.LEAST_WORK
+        assert threads.thread_count() == count and count * threads.LEAST_WORK <= 20 * 108
         results.append(cito.solve(problem, times=np.linspace(0, 0.5, 21), max_iterations=4))
     assert_array_equal(results[0].x, results[1].x)
     assert_array_equal(results[0].gains, results[1].gains)

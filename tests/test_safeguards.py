@@ -54,7 +54,7 @@ def test_the_line_search_keeps_the_merit_falling(method, monkeypatch):
     def rises():
         problem = swing()
         problem.add_final_cost(
-            lambda s: ca.sqrt(0.01 + (s.configuration - 0.5) ** 2), 300, squared=False
+            lambda s: ca.sqrt(0.01 + (s.configuration - 0.2) ** 2), 300, squared=False
         )
         search = search_at(problem, method=method, max_iterations=12)
         search.penalty = 100.0
@@ -64,7 +64,7 @@ def test_the_line_search_keeps_the_merit_falling(method, monkeypatch):
 
     assert rises() < 1e-2
     monkeypatch.setattr(line_search, "acceptable", lambda search, trial, *_: trial.usable)
-    assert rises() > 0.1
+    assert rises() > 1
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -20,7 +20,6 @@ from cito_sym.problem.program import Program, Task
 from cito_sym.problem.start import lowered, settled
 from cito_sym.scene.scene import Scene
 from cito_sym.symbolic.model import Model
-from cito_sym.symbolic.state import State
 from cito_sym.symbolic.system import System
 
 
@@ -50,7 +49,7 @@ class Problem:
         return float(self._times[1])
 
     def add_running_cost(
-        self, cost: Callable[[State], Any], weight: float = 1.0, *, squared: bool = True
+        self, cost: Callable[..., Any], weight: float = 1.0, *, squared: bool = True
     ) -> None:
         """Add the time integral of ``weight * |cost(state)|^2``.
 
@@ -59,7 +58,7 @@ class Problem:
         self._add_cost(cost, weight, False, squared)
 
     def add_final_cost(
-        self, cost: Callable[[State], Any], weight: float = 1.0, *, squared: bool = True
+        self, cost: Callable[..., Any], weight: float = 1.0, *, squared: bool = True
     ) -> None:
         """Add ``weight * |cost(state)|^2``, or with ``squared=False`` a scalar, at the horizon."""
         self._add_cost(cost, weight, True, squared)
@@ -90,9 +89,7 @@ class Problem:
         """The stated problem on a mesh, by default the first, for any solver."""
         return Nlp(Program(self._task()), self._times if times is None else mesh.checked(times))
 
-    def _add_cost(
-        self, cost: Callable[[State], Any], weight: Any, final: bool, squared: bool
-    ) -> None:
+    def _add_cost(self, cost: Callable[..., Any], weight: Any, final: bool, squared: bool) -> None:
         name = f"{'final' if final else 'running'} cost {len(self._costs) + 1}"
         weight = checks.non_negative(weight, f"the weight of {name}")
         graph = cost_graph(self._unsettled, cost, name, squared)

@@ -25,11 +25,12 @@ class DampedLbfgs:
         expected, found = step @ bent, step @ change
         if not (expected > 1e-300 and np.isfinite(found)):
             return
+        length = np.linalg.norm(step)
         if found < 0.2 * expected:
             change = bent + 0.8 * expected / (expected - found) * (change - bent)
-        length = np.linalg.norm(step)
+        else:
+            self.scale = float(np.clip(found / length**2, 1 / CONDITIONING, CONDITIONING))
         self._pairs.append((step / length, change / length))
-        self.scale = float(np.clip(step @ change / length**2, 1 / CONDITIONING, CONDITIONING))
         basis = np.linalg.qr(np.column_stack([vector for pair in self._pairs for vector in pair]))[
             0
         ]
