@@ -41,6 +41,16 @@ def test_the_ant_finds_a_gait_from_standing_still():
     assert solution.trajectory.position("torso")[-1, 0] > 1.1
 
 
+def test_stopping_the_ant_while_its_barriers_are_wide_keeps_the_gait():
+    softness = []
+    solution = cito.solve(
+        ant.problem(), max_iterations=25, callback=lambda row: softness.append(row.softness)
+    )
+    assert softness[-1] == 10
+    assert solution.certificate.failures == ("stationarity",)
+    assert solution.objective < 3.6 / 10
+
+
 @pytest.mark.slow
 def test_the_ant_keeps_going():
     trajectory = solved("ant", 6).trajectory

@@ -13,8 +13,7 @@ from cito_sym.solver.run import Stop
 from cito_sym.solver.search import Search
 from cito_sym.solver.sqp import adaptive_sqp, halve_crossings
 
-LONGEST_STAGE = 0.5  # in the logarithm of the softness
-SHORTEST_STAGE = 0.03
+STAGES = 0.03, 0.5  # the shortest and the longest, in the logarithm of the softness
 EXPLORATION = 150, 8, 0.03  # as a Stage's arguments
 LITTLE = 0.1  # of the typical objective
 WIDER = 4, 16  # on the softness, if exploration gains less than that
@@ -80,17 +79,21 @@ def explore(search: Search, stated: Program) -> None:
 
 
 def sharpen(
-    search: Search, stated: Program, between: Callable[[], None], shortest: float = SHORTEST_STAGE
+    search: Search,
+    stated: Program,
+    between: Callable[[], None],
+    stages: tuple[float, float] = STAGES,
 ) -> None:
     """Narrow the barriers in stages, each as long as the plan survives, calling ``between``."""
-    length = LONGEST_STAGE
+    shortest, longest = stages
+    length = longest
     while search.softness > 1:
         length = min(length, np.log(search.softness))
         following = search.softness * float(np.exp(-length))
         following = following if following > np.exp(shortest) else 1.0
         insist = length <= shortest
         if follow(search, stated.softened(following), "continuation", insist):
-            length = min(1.5 * length, LONGEST_STAGE)
+            length = min(1.5 * length, longest)
             if following > 1:
                 between()
         else:

@@ -27,7 +27,7 @@ Keep = Callable[[Checkpoint], None]
 HOLDS = "the certificate holds"
 WORSE = 0.01  # of a feasible guess's objective
 EXTENSION = 0.125  # of the horizon, added at a time to a window's warm start
-HURRIED_STAGE = 0.2  # the shortest stage of continuation, once the search has been stopped
+UNAIDED_STAGES = 0.05, 0.25  # of continuation, once there are no SQP steps between them
 
 
 def plan_window(stated: Program, run: Run, start: Checkpoint, keep: Keep | None) -> Plan:
@@ -101,7 +101,8 @@ def _best_feasible(search: Search, stated: Program) -> tuple[Point, Array | None
         if not search.point.usable:
             walking_phase(search)
         if search.point.usable:
-            sharpen(search, stated, lambda: None, HURRIED_STAGE)
+            search.gains = None  # the QP's go stale; gains that only track are found afresh
+            sharpen(search, stated, lambda: None, UNAIDED_STAGES)
             if search.excess(search.point):
                 follow(search, stated, "constraint", insist=True)
         if len(missing(search)) and search.point.usable:
