@@ -15,7 +15,7 @@ from cito_sym.problem.program import Point, Program
 from cito_sym.solver.qp import Qp, Step
 from cito_sym.solver.run import Run
 
-RESIDUAL_FLOOR = 0.1  # of the tolerance: residuals below it count as zero in the merit
+RESIDUAL_FLOOR = 0.1  # of the tolerance: residuals below it are not penalised in the merit
 
 
 class Method(Protocol):
