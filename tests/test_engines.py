@@ -4,6 +4,7 @@ import functools
 import os
 import subprocess
 import sys
+import threading
 from dataclasses import replace
 from pathlib import Path
 
@@ -207,7 +208,8 @@ def test_one_and_two_threads_give_identical_results(monkeypatch):
     problem, results = ant.run_over(ant.scene()), []
     for count in (1, 2):
         monkeypatch.setenv("CITO_SYM_THREADS", str(count))
-        assert threads.thread_count() == count and count * threads.LEAST_WORK <= 20 * 108
+        meeting = threading.Barrier(count, timeout=60)
+        assert len(threads.together(meeting.wait, 20 * 108)) == count
         results.append(cito.solve(problem, times=np.linspace(0, 0.5, 21), max_iterations=4))
     assert_array_equal(results[0].x, results[1].x)
     assert_array_equal(results[0].gains, results[1].gains)
