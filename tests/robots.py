@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from cito_sym import CitoWarning
-from cito_sym.formats.robot import load_robot
+from cito_sym.robots.load import load_robot
 
 ARM = Path(__file__).parent / "data" / "arm.urdf"
 LEG = Path(__file__).parent / "data" / "leg.xml"

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import cito_sym as cito
-from cito_sym.formats.solution_file import write_solution
+from cito_sym.results.solution_file import write_solution
 
 
 def balancer(spin=0.0, **pivot):

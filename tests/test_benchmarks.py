@@ -8,7 +8,7 @@ import pytest
 from matplotlib.image import imread
 
 import cito_sym as cito
-from cito_sym.formats.summary import solution_summary, write_summary
+from cito_sym.results.summary import solution_summary, write_summary
 from examples.baselines.trace import Sample, Trace
 from examples.benchmarks import comparison, probes, table, targets
 from examples.benchmarks.__main__ import _saved_windows, main

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import cito_sym as cito
-from cito_sym.kernels.step_blocks import block_patterns
+from cito_sym.dynamics.step_blocks import block_patterns
 from cito_sym.models import ant, biped, push
 
 

@@ -18,14 +18,14 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 import cito_sym as cito
+from cito_sym.dynamics.engine import REGULAR, SINGULAR, SOFT, ControlSet, Curvature, Policy, Roots
+from cito_sym.dynamics.maximal import MaximalEngine
 from cito_sym.kernels import threads
-from cito_sym.kernels.compiled import CompiledEngine
-from cito_sym.kernels.engine import REGULAR, SINGULAR, SOFT, ControlSet, Curvature, Policy, Roots
 from cito_sym.kernels.interpreted import InterpretedEngine
 from cito_sym.models import ant
 from cito_sym.problem.start import at_rest
 
-ENGINES = (CompiledEngine, InterpretedEngine)
+ENGINES = (MaximalEngine, InterpretedEngine)
 every_engine = pytest.mark.parametrize("engine_type", ENGINES)
 every_scene = pytest.mark.parametrize("build", scenes.EVERY_TERM)
 

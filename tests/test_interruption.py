@@ -11,7 +11,7 @@ import small_models
 
 import cito_sym as cito
 from cito_sym.cli import main
-from cito_sym.formats.checkpoint import saved_job
+from cito_sym.results.checkpoint import saved_job
 from cito_sym.view import folder as results
 
 ENDLESS = ("--windows", "5000")

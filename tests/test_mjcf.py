@@ -21,7 +21,7 @@ from robots import (
 )
 
 from cito_sym import CitoError, CitoWarning
-from cito_sym.formats.robot import load_robot
+from cito_sym.robots.load import load_robot
 
 GYMNASIUM = "inverted_pendulum hopper half_cheetah ant humanoid walker2d inverted_double_pendulum"
 FILES = [f"{name}.xml" for name in [*GYMNASIUM.split(), "swimmer", "reacher", "pusher"]]

@@ -12,12 +12,13 @@ import pytest
 from scipy.optimize import linprog
 from scipy.spatial.transform import Rotation
 
+from cito_sym.dynamics.pair import pair_contact, pair_library
+from cito_sym.dynamics.pair_compiled import CompiledPair
+from cito_sym.dynamics.pair_model import HullPair, PairStatus
 from cito_sym.errors import CitoWarning, InputError
 from cito_sym.kernels.compiler import find_compiler
-from cito_sym.kernels.pair import pair_contact, pair_files, pair_library
-from cito_sym.kernels.pair_compiled import CompiledPair
 from cito_sym.kernels.pair_interpreted import InterpretedPair
-from cito_sym.kernels.pair_model import HullPair, PairStatus
+from cito_sym.kernels.sources import pair_files
 from cito_sym.symbolic.plane import plane_functions
 from cito_sym.symbolic.smooth import barrier
 

@@ -11,8 +11,8 @@ from scipy.spatial.transform import Rotation
 import cito_sym as cito
 from cito_sym.cli import main
 from cito_sym.errors import FileError
-from cito_sym.formats.files import replacing
-from cito_sym.formats.table import write_table
+from cito_sym.results.files import replacing
+from cito_sym.results.table import write_table
 from cito_sym.view import folder as results
 
 PLAIN = {"solution.npz", "summary.json", "trajectory.csv"}

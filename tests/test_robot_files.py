@@ -24,8 +24,8 @@ from robots import (
 from scipy.spatial.transform import Rotation
 
 from cito_sym import Barriers, Box, CitoError, CitoWarning, Scene, simulate
-from cito_sym.formats.robot import load_robot
-from cito_sym.formats.xml_file import MAX_XML_BYTES
+from cito_sym.robots.load import load_robot
+from cito_sym.robots.xml_file import MAX_XML_BYTES
 
 CUBE = '<box size="0.2 0.2 0.2"/>'
 SPELLINGS = {

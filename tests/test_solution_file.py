@@ -17,11 +17,11 @@ import cito_sym as cito
 from cito_sym.cli import main
 from cito_sym.commands.sources import bundled, load_problem
 from cito_sym.errors import FileError
-from cito_sym.formats import archive
-from cito_sym.formats.audit import audit
-from cito_sym.formats.consistency import check_task
-from cito_sym.formats.records import Decoder, Encoder, difference
-from cito_sym.formats.solution_file import write_solution
+from cito_sym.results import archive
+from cito_sym.results.audit import audit
+from cito_sym.results.consistency import check_task
+from cito_sym.results.records import Decoder, Encoder, difference
+from cito_sym.results.solution_file import write_solution
 
 VERSION_1 = Path(__file__).parent / "data" / "solution_v1.npz"  # made by small_models.py
 

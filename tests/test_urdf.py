@@ -18,7 +18,7 @@ from robots import (
 )
 
 from cito_sym import CitoError, CitoWarning
-from cito_sym.formats.robot import load_robot
+from cito_sym.robots.load import load_robot
 
 BOX = '<box size="0.1 0.2 0.3"/>'
 MOUNT = [link("base"), joint("j", "base", "a")]

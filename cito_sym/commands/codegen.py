@@ -7,8 +7,8 @@ import shlex
 
 from cito_sym import checks
 from cito_sym.commands.sources import ROBOT_DT, add_model, load_source
-from cito_sym.formats.files import as_path, reporting
-from cito_sym.formats.standalone import export_c
+from cito_sym.export.standalone import export_c
+from cito_sym.results.files import as_path, reporting
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

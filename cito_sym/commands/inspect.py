@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from cito_sym.commands.sources import add_model, load_source
-from cito_sym.planning.snapshot import Snapshot
 from cito_sym.problem.problem import Problem
+from cito_sym.results.snapshot import Snapshot
 from cito_sym.symbolic.model import Model
 
 

@@ -7,10 +7,10 @@ import argparse
 from cito_sym import checks
 from cito_sym.commands.sources import ROBOT_DT, add_model, load_source
 from cito_sym.errors import InputError
-from cito_sym.formats.summary import trajectory_summary
 from cito_sym.planning.simulation import simulate_model
-from cito_sym.planning.trajectory import Trajectory
 from cito_sym.problem import mesh
+from cito_sym.results.summary import trajectory_summary
+from cito_sym.results.trajectory import Trajectory
 from cito_sym.view.folder import prepare, results_in, save_trajectory
 
 MOST_BODIES_SHOWN = 5

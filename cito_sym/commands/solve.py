@@ -15,11 +15,11 @@ from cito_sym.commands.console import patience
 from cito_sym.commands.sources import add_model, load_problem
 from cito_sym.commands.starts import solve_starts
 from cito_sym.errors import InputError
-from cito_sym.formats.checkpoint import UNFINISHED, Job, Keeper, no_worse, reopen_last, saved_job
-from cito_sym.formats.solution_file import CHECKPOINT, SOLUTION, write_solution
-from cito_sym.planning.solution import Solution
 from cito_sym.planning.solve import MAX_WINDOWS, solve_task, task_of
 from cito_sym.problem.program import Task
+from cito_sym.results.checkpoint import UNFINISHED, Job, Keeper, no_worse, reopen_last, saved_job
+from cito_sym.results.solution import Solution
+from cito_sym.results.solution_file import CHECKPOINT, SOLUTION, write_solution
 from cito_sym.solver.options import Options
 from cito_sym.solver.run import Iteration, Run
 from cito_sym.view import folder as results

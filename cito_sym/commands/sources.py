@@ -15,10 +15,10 @@ from types import ModuleType
 from typing import NamedTuple
 
 from cito_sym.errors import CitoError, FileError, InputError
-from cito_sym.formats.files import as_path, reporting
-from cito_sym.formats.robot import load_robot
 from cito_sym.problem.problem import Problem
 from cito_sym.problem.start import lowered, settled
+from cito_sym.results.files import as_path, reporting
+from cito_sym.robots.load import load_robot
 from cito_sym.symbolic.model import Model
 
 ROBOT_SUFFIXES = (".urdf", ".xml", ".mjcf", ".xacro")

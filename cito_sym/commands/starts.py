@@ -9,12 +9,12 @@ from typing import Any
 
 from cito_sym import checks
 from cito_sym.commands.console import patience
-from cito_sym.formats.checkpoint import require_same, saved_job
-from cito_sym.formats.solution_file import CHECKPOINT, SOLUTION, load, write_solution
 from cito_sym.planning.many import MAX_STARTS, ranked, run_attempts
-from cito_sym.planning.solution import Solution
 from cito_sym.planning.worker import Attempt
 from cito_sym.problem.program import Task
+from cito_sym.results.checkpoint import require_same, saved_job
+from cito_sym.results.solution import Solution
+from cito_sym.results.solution_file import CHECKPOINT, SOLUTION, load, write_solution
 from cito_sym.solver.options import Options
 from cito_sym.view import folder as results
 

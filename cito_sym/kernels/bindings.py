@@ -4,19 +4,9 @@ from __future__ import annotations
 
 import ctypes
 from ctypes import c_double, c_int, c_size_t, c_void_p
-from functools import cache
 from typing import Any
 
 import numpy as np
-
-from cito_sym.kernels.compiler import Unit, packaged
-from cito_sym.kernels.pair import pair_files
-
-STEP_FILES = (
-    *("model.h", "work.h", "work.c", "skyline.c"),
-    *("features.c", "terms.c", "pairs.c", "step.c"),
-)
-HORIZON_FILES = ("horizon.h", "horizon.c", "walk.c", "contacts.c", "riccati.c")
 
 
 def _fields(*groups: tuple[Any, str]) -> list[tuple[str, Any]]:
@@ -126,9 +116,3 @@ def aligned_zeros(*shape: int) -> np.ndarray:
     room = np.zeros(count + 8)
     first = -room.ctypes.data % 64 // 8
     return room[first : first + count].reshape(shape)
-
-
-@cache
-def driver_unit() -> Unit:
-    """The hand-written loops, with the hull pair."""
-    return Unit(packaged(*STEP_FILES, *HORIZON_FILES) | pair_files(), tuned=True)

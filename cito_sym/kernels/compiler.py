@@ -30,10 +30,7 @@ from cito_sym import checks
 from cito_sym.errors import CitoWarning, SetupError
 from cito_sym.kernels.cache import PRIVATE, cache_folder, find_entry, store_entry
 
-_NO_COMPILER = (
-    "install gcc or clang, or cito-sym with its 'compiler' extra, "
-    'for example pip install ".[compiler]" in a clone'
-)
+_NO_COMPILER = "install gcc or clang, or reinstall the ziglang package"
 # Without -Bsymbolic, a call to a library's own function may reach its namesake in libc.
 _FLAGS = ("-shared", "-fPIC", "-fno-math-errno") + ("-Wl,-Bsymbolic",) * (sys.platform == "linux")
 _CPU_FIELDS = ("vendor_id", "model", "cpu family", "flags", "Features", "CPU part", "isa")
@@ -85,35 +82,30 @@ def packaged(*names: str) -> dict[str, str]:
     return {name: folder.joinpath(name).read_text(encoding="utf-8") for name in names}
 
 
-def find_compiler() -> Compiler | None:
-    """The system's compiler, else zig, else None. CITO_SYM_COMPILER forces the choice."""
+def find_compiler() -> Compiler:
+    """The system's compiler, else zig. CITO_SYM_COMPILER forces the choice."""
     global _seconds
     choice = os.environ.get("CITO_SYM_COMPILER", "")
     if choice:
         checks.known_name(choice, ("system", "zig", "none"), "CITO_SYM_COMPILER")
     if choice == "none":
-        return None
+        message = "CITO_SYM_COMPILER=none now means zig, since kernels are always compiled"
+        warnings.warn(message, CitoWarning, stacklevel=1)
+        choice = "zig"
     with _lock:
         start = time.perf_counter()
         compiler = _first_working(choice, os.environ.get("CC", ""), os.environ.get("PATH"))
         _seconds += time.perf_counter() - start
-    if compiler is None and choice:
-        raise SetupError(f"CITO_SYM_COMPILER is {choice!r}, but none such works: {_NO_COMPILER}")
+    if compiler is None:
+        cause = f"CITO_SYM_COMPILER is {choice!r}, but none such" if choice else "no C compiler"
+        raise SetupError(f"{cause} works: {_NO_COMPILER}")
     return compiler
-
-
-def warn_interpreted() -> None:
-    """Say that kernels run in CasADi's interpreter. Python's default filter shows it once."""
-    message = f"no C compiler is in use, so the kernels are interpreted, and slow: {_NO_COMPILER}"
-    warnings.warn(message, CitoWarning, stacklevel=1)
 
 
 def load_libraries(units: Sequence[Unit]) -> list[ctypes.CDLL]:
     """One library for each unit. Those that the cache lacks are compiled in parallel."""
     global _seconds
     compiler = find_compiler()
-    if compiler is None:
-        raise SetupError(f"this needs a C compiler: {_NO_COMPILER}")
     with _lock:
         start = time.perf_counter()
         folder = cache_folder()

@@ -1,4 +1,4 @@
-"""Evaluates one CasADi function at every node, compiled where there is a compiler."""
+"""Evaluates one CasADi function at every node, compiled unless it is huge."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from cito_sym.checks import Array
 from cito_sym.kernels.bindings import address, call, reals
-from cito_sym.kernels.compiler import Unit, c_source, find_compiler, load_libraries, packaged
+from cito_sym.kernels.compiler import Unit, c_source, load_libraries, packaged
 
 MOST_COMPILED = 20_000  # instructions, beyond which compiling takes longer than it saves
 
@@ -43,7 +43,7 @@ class Mapped:
         self._inputs = [function.numel_in(k) for k in range(function.n_in())]
         self._outputs = [function.numel_out(k) for k in range(function.n_out())]
         self._loop = None
-        if find_compiler() and function.n_instructions() <= MOST_COMPILED:
+        if function.n_instructions() <= MOST_COMPILED:
             units = [Unit(packaged("map.c")), Unit({"mapped.c": c_source([function])})]
             loop, library = load_libraries(units)
             self._loop, self._kernel = loop.cito_map, getattr(library, function.name())

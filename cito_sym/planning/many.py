@@ -15,11 +15,11 @@ from typing import Any
 from cito_sym import checks
 from cito_sym.errors import CitoError, CitoWarning, InputError, require
 from cito_sym.kernels.threads import thread_count
-from cito_sym.planning.solution import Solution
 from cito_sym.planning.solve import MAX_WINDOWS, options_from, task_of
 from cito_sym.planning.worker import Attempt, Outcome, Worker, solve_alone
 from cito_sym.problem import mesh
 from cito_sym.problem.problem import Problem
+from cito_sym.results.solution import Solution
 
 MAX_STARTS = 100_000
 MAX_WORKERS = 1024

@@ -11,13 +11,13 @@ import numpy as np
 
 from cito_sym import checks
 from cito_sym.checks import Array
+from cito_sym.dynamics.engine import ControlSet, Policy
+from cito_sym.dynamics.maximal import MaximalEngine
 from cito_sym.errors import InputError, SimulationError
-from cito_sym.kernels.backend import engine_for
-from cito_sym.kernels.engine import ControlSet, Policy
-from cito_sym.planning.snapshot import Snapshot
-from cito_sym.planning.trajectory import MOST_VALUES, Trajectory
 from cito_sym.problem import mesh
 from cito_sym.problem.start import lowered, settled
+from cito_sym.results.snapshot import Snapshot
+from cito_sym.results.trajectory import MOST_VALUES, Trajectory
 from cito_sym.scene.scene import Scene
 from cito_sym.solver.diagnosis import place
 from cito_sym.symbolic.model import Model, Motion, Start
@@ -86,7 +86,7 @@ def _table(controls: Any, steps: int, count: int) -> Array:
 
 class _Stepper:
     def __init__(self, model: Model) -> None:
-        self._model, self._engine, self._limits = model, engine_for(model), ControlSet.of(model)
+        self._model, self._engine, self._limits = model, MaximalEngine(model), ControlSet.of(model)
         self._tolerance = TOLERANCE / model.metric_scale
         self._pieces: list[Motion] = []
         self._unwrapped = 0

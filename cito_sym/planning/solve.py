@@ -13,7 +13,6 @@ from cito_sym import checks
 from cito_sym.errors import InputError
 from cito_sym.planning.plan import Checkpoint, Plan
 from cito_sym.planning.receding import next_window
-from cito_sym.planning.solution import Solution
 from cito_sym.planning.window import plan_window
 from cito_sym.problem import mesh
 from cito_sym.problem.guess import admissible
@@ -21,6 +20,7 @@ from cito_sym.problem.problem import Problem
 from cito_sym.problem.program import Program, Task
 from cito_sym.problem.start import at_rest
 from cito_sym.problem.tracking import stepwise
+from cito_sym.results.solution import Solution
 from cito_sym.solver.options import Options
 from cito_sym.solver.run import Iteration, Run
 from cito_sym.symbolic.model import Motion

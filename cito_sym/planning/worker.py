@@ -19,9 +19,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from cito_sym.errors import CitoError
-from cito_sym.planning.solution import Solution
 from cito_sym.planning.solve import solve_task
 from cito_sym.problem.program import Task
+from cito_sym.results.solution import Solution
 from cito_sym.solver.options import Options
 from cito_sym.solver.run import Iteration, Run
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from cito_sym.checks import Array
-from cito_sym.kernels.engine import Engine
+from cito_sym.dynamics.engine import Engine
 from cito_sym.kernels.generate import clamps
 from cito_sym.symbolic.model import Motion
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import nnls
 
 from cito_sym.checks import Array
-from cito_sym.kernels.backend import engine_for
-from cito_sym.kernels.engine import ControlSet, Engine, Policy, Walk
+from cito_sym.dynamics.engine import ControlSet, Engine, Policy, Walk
+from cito_sym.dynamics.maximal import MaximalEngine
 from cito_sym.problem.start import at_rest
 from cito_sym.problem.tracking import regulator
 from cito_sym.symbolic.model import Model, Motion
@@ -55,14 +55,15 @@ def _held(model: Model, times: Array, controls: ControlSet, noise: Array) -> Mot
     """The motion with a saturating spring in each actuator, whose force is read as its control."""
     rest, size = at_rest(model, times[:2]), model.size
     forces = (
-        -engine_for(model).linearise(rest).matrix()[:, size:].toarray().T * controls.scales[:, None]
+        -MaximalEngine(model).linearise(rest).matrix()[:, size:].toarray().T
+        * controls.scales[:, None]
     )
     features = np.column_stack([forces, -forces @ model.start.configuration])
     yields = YIELD * np.maximum(np.linalg.norm(forces, axis=1), 1e-12)
     table = TermTable()
     for row, distance in zip(features, yields, strict=True):
         table.add(_hold(), "hold", [row[None]], [distance])
-    engine = engine_for(replace(model, terms=model.terms + table.groups()))
+    engine = MaximalEngine(replace(model, terms=model.terms + table.groups()))
     motion = _padded(engine.walk(times, Policy(admissible(controls, noise)), controls, TOLERANCE))
     work = (motion.configurations[1:] - model.start.configuration) @ forces.T
     holding = -controls.scales * work / np.hypot(work, yields)

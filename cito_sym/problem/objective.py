@@ -11,7 +11,7 @@ import casadi as ca
 import numpy as np
 
 from cito_sym.checks import Array
-from cito_sym.kernels.engine import Curvature
+from cito_sym.dynamics.engine import Curvature
 from cito_sym.kernels.generate import function
 from cito_sym.kernels.mapped import Mapped
 from cito_sym.symbolic.graph import Graph

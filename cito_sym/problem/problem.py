@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from cito_sym import checks
+from cito_sym.dynamics.engine import ControlSet
 from cito_sym.errors import InputError
-from cito_sym.kernels.engine import ControlSet
 from cito_sym.problem import mesh
 from cito_sym.problem.guess import admissible
 from cito_sym.problem.nlp import Nlp

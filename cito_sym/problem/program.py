@@ -11,10 +11,10 @@ import numpy as np
 from scipy.sparse.linalg import spsolve
 
 from cito_sym.checks import Array, Indices
+from cito_sym.dynamics.bending import Bending
+from cito_sym.dynamics.engine import ControlSet, Jacobian, Policy, Walk
+from cito_sym.dynamics.maximal import MaximalEngine
 from cito_sym.errors import InputError
-from cito_sym.kernels.backend import engine_for
-from cito_sym.kernels.bending import Bending
-from cito_sym.kernels.engine import ControlSet, Jacobian, Policy, Walk
 from cito_sym.problem.clamped import clamps_inactive
 from cito_sym.problem.guess import default_guess
 from cito_sym.problem.objective import Cost, Objective
@@ -64,7 +64,7 @@ class Program:
 
     def __init__(self, task: Task, objective: Objective | None = None) -> None:
         self.task, self.model, self.controls = task, task.model, task.controls
-        self.engine = engine_for(task.model)
+        self.engine = MaximalEngine(task.model)
         self.objective = objective or Objective(task.costs)
         self._remembered: dict[str, Any] = {}
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cito_sym.checks import Array
+from cito_sym.dynamics.engine import ControlSet, Policy
+from cito_sym.dynamics.maximal import MaximalEngine
 from cito_sym.errors import InputError
-from cito_sym.kernels.backend import engine_for
-from cito_sym.kernels.engine import ControlSet, Policy
 from cito_sym.symbolic.barriers import RESTING, STANDARD_GRAVITY
 from cito_sym.symbolic.model import Model, Motion
 from cito_sym.symbolic.system import System
@@ -38,7 +38,7 @@ def closest(model: Model, configurations: Array) -> Closest:
             node, instance, _ = np.unravel_index(depths.argmin(), depths.shape)
             found = min(found, Closest(depths.min(), terms.labels[instance], int(node)))
     if len(model.hulls.pairs):
-        distances, pairs = engine_for(model).clearances(configurations)
+        distances, pairs = MaximalEngine(model).clearances(configurations)
         depths = distances / (2 * model.hulls.parameters[pairs, 0])
         label = model.hulls.label(pairs[depths.argmin()])
         found = min(found, Closest(depths.min(), label, int(depths.argmin())))
@@ -90,7 +90,7 @@ def _eased(model: Model, label: str) -> Array:
     times = np.array([0, np.sqrt(0.1 * RESTING * width / STANDARD_GRAVITY)])
     idle = Policy(np.zeros((1, model.control_count)))
     for factor in np.repeat(EASING, 4):
-        engine = engine_for(replace(model.softened(factor), gravity=rest))
+        engine = MaximalEngine(replace(model.softened(factor), gravity=rest))
         walk = engine.walk(times, idle, ControlSet.of(model), 1e-9, start=(configuration, rest))
         if not walk.complete:
             raise InputError(f"the start has no room at {label}; leave a gap of {width:.2g}")

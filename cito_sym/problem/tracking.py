@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cito_sym.checks import Array
-from cito_sym.kernels.engine import ControlSet, Curvature, Jacobian, Policy
+from cito_sym.dynamics.engine import ControlSet, Curvature, Jacobian, Policy
 from cito_sym.problem import mesh
 from cito_sym.symbolic.model import Model, Motion
 

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from cito_sym.checks import Array
-from cito_sym.kernels.engine import Policy
+from cito_sym.dynamics.engine import Policy
 from cito_sym.problem import mesh
 from cito_sym.problem.program import Program
 from cito_sym.problem.tracking import stepwise

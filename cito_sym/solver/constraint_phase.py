@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cito_sym.checks import Array, Indices
-from cito_sym.kernels.engine import Policy
+from cito_sym.dynamics.engine import Policy
 from cito_sym.problem.program import Point, Program
 from cito_sym.problem.tracking import follower
 from cito_sym.solver.line_search import ARMIJO, CONTRACTION

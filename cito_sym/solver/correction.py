@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cito_sym.kernels.engine import Policy, Walk
+from cito_sym.dynamics.engine import Policy, Walk
 from cito_sym.kernels.threads import LEAST_WORK, pool, thread_count
 from cito_sym.problem.program import Point
 from cito_sym.solver.line_search import along

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cito_sym.checks import Array
-from cito_sym.kernels.engine import Curvature
+from cito_sym.dynamics.engine import Curvature
 from cito_sym.solver.qp import Qp, Step, reduced_step
 
 ACTIVE = 1e-7  # slack below which a control inequality may carry a multiplier

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from cito_sym.checks import Array, Indices
-from cito_sym.kernels.engine import Curvature, Factor, Jacobian
+from cito_sym.dynamics.engine import Curvature, Factor, Jacobian
 from cito_sym.solver.osqp_checked import QpFailure, solve_dual, solve_qp
 
 ROUNDING = 1e-10

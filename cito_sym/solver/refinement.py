@@ -6,7 +6,7 @@ import numpy as np
 
 from cito_sym import checks
 from cito_sym.checks import Indices
-from cito_sym.kernels.engine import SINGULAR, SOFT, Jacobian
+from cito_sym.dynamics.engine import SINGULAR, SOFT, Jacobian
 from cito_sym.problem import mesh
 from cito_sym.problem.program import Program
 from cito_sym.solver.diagnosis import stall

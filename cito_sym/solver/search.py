@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from cito_sym.checks import Array, Indices
-from cito_sym.kernels.engine import Curvature, Jacobian
+from cito_sym.dynamics.engine import Curvature, Jacobian
 from cito_sym.problem.mesh import SHORTEST_STEP
 from cito_sym.problem.program import Point, Program
 from cito_sym.solver.qp import Qp, Step

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cito_sym.checks import Array
-from cito_sym.planning.solution import Solution
+from cito_sym.results.solution import Solution
 from cito_sym.view import style
 
 LEFT, PLOT_WIDTH, HEADING, PANEL = 0.9, 9.2, 0.42, 1.45  # inches

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from cito_sym.checks import Array
-from cito_sym.planning.trajectory import Trajectory
+from cito_sym.results.trajectory import Trajectory
 from cito_sym.view import style
 from cito_sym.view.stage import Stage
 

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from cito_sym.errors import CitoWarning, FileError
-from cito_sym.formats.files import UNFINISHED, as_path, make_writable_folder, replacing, reporting
-from cito_sym.formats.solution_file import CHECKPOINT, SOLUTION, write_solution
-from cito_sym.formats.summary import Summary, solution_summary, trajectory_summary, write_summary
-from cito_sym.formats.table import write_table
-from cito_sym.planning.solution import Solution
-from cito_sym.planning.trajectory import Trajectory
+from cito_sym.results.files import UNFINISHED, as_path, make_writable_folder, replacing, reporting
+from cito_sym.results.solution import Solution
+from cito_sym.results.solution_file import CHECKPOINT, SOLUTION, write_solution
+from cito_sym.results.summary import Summary, solution_summary, trajectory_summary, write_summary
+from cito_sym.results.table import write_table
+from cito_sym.results.trajectory import Trajectory
 
 SUMMARY, TABLE, START = "summary.json", "trajectory.csv", "start-{}.npz"
 PICTURES = {

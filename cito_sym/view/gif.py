@@ -9,8 +9,8 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from cito_sym.checks import Array
-from cito_sym.planning.trajectory import Trajectory
 from cito_sym.problem.mesh import nearest_nodes
+from cito_sym.results.trajectory import Trajectory
 from cito_sym.view import style
 from cito_sym.view.camera import close_ups
 from cito_sym.view.motion import motion_figure

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from cito_sym.planning.trajectory import Trajectory
+from cito_sym.results.trajectory import Trajectory
 from cito_sym.view import style
 from cito_sym.view.curves import curves_of
 from cito_sym.view.poses import Poses

@@ -14,7 +14,7 @@ from matplotlib.colors import to_hex
 from plotly.offline import get_plotlyjs
 
 from cito_sym.checks import Array, Indices
-from cito_sym.planning.trajectory import Trajectory
+from cito_sym.results.trajectory import Trajectory
 from cito_sym.view import style
 from cito_sym.view.camera import ELEVATION, TURN, track
 from cito_sym.view.curves import curves_of

@@ -11,8 +11,8 @@ from matplotlib.colors import to_rgb
 from scipy.spatial import ConvexHull
 
 from cito_sym.checks import Array, Indices
-from cito_sym.planning.trajectory import Trajectory
 from cito_sym.problem.mesh import nearest_nodes
+from cito_sym.results.trajectory import Trajectory
 from cito_sym.symbolic.anatomy import Anatomy
 from cito_sym.symbolic.terms import affine
 from cito_sym.view import style

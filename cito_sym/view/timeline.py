@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 
 from cito_sym.checks import Array
-from cito_sym.planning.trajectory import Trajectory
+from cito_sym.results.trajectory import Trajectory
 from cito_sym.view import style
 
 MOST_ROWS, MOST_COLUMNS = 16, 900

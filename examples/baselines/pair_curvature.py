@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from cito_sym.checks import Array
-from cito_sym.kernels.backend import engine_for
+from cito_sym.dynamics.maximal import MaximalEngine
 from cito_sym.symbolic.model import Model, Motion
 
 POSE_ROWS = 12
@@ -24,7 +24,7 @@ class PairCurvature:
 
     def __init__(self, model: Model, steps: int) -> None:
         hulls, self._steps = model.hulls, steps
-        self._engine = engine_for(replace(model, terms=()))
+        self._engine = MaximalEngine(replace(model, terms=()))
         moved = hulls.poses[:, :-1].toarray().reshape(-1, POSE_ROWS, model.size).any(axis=1)
         self._involved = moved[hulls.carriers[hulls.pairs]].any(axis=1)
         linked = sparse.csr_array(self._involved.astype(float))

@@ -1,0 +1,1 @@
+"""One engine interface, with maximal and joint coordinates behind it."""

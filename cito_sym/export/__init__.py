@@ -1,0 +1,1 @@
+"""The dynamics for use elsewhere: standalone C, and CasADi functions."""

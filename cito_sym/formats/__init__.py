@@ -1,1 +1,0 @@
-"""Robot files in, result files out."""

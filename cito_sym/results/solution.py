@@ -1,0 +1,165 @@
+"""What ``solve`` returns."""
+
+from __future__ import annotations
+
+import importlib
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from cito_sym import checks
+from cito_sym.checks import Array
+from cito_sym.results.feedback import GainFeedback, JointFeedback
+from cito_sym.planning.plan import Plan
+from cito_sym.results.policy import FeedbackPolicy
+from cito_sym.results.trajectory import Trajectory
+from cito_sym.problem.objective import Objective
+from cito_sym.solver.certificate import Certificate
+from cito_sym.solver.run import Iteration, Status
+from cito_sym.symbolic.model import Motion
+
+
+class Solution:
+    """A plan and its certificate.
+
+    With several windows, the arrays describe the committed motion, the first half of each, and
+    ``windows`` holds each one whole.
+
+    Attributes:
+        seed, problem_index: Which start of ``solve_many`` it came from; otherwise None.
+    """
+
+    def __init__(
+        self,
+        plans: Sequence[Plan],
+        receding: bool = False,
+        seed: int | None = None,
+        problem_index: int | None = None,
+    ) -> None:
+        self.seed, self.problem_index = seed, problem_index
+        self._plans, self._receding = tuple(plans), receding
+        self._model = self._plans[0].task.model
+
+    @property
+    def status(self) -> Status:
+        """One of "converged", "iteration_limit", "time_limit", "interrupted" and "stalled"."""
+        return self._telling.status
+
+    @property
+    def message(self) -> str:
+        """Why the search ended; after a stall, where and what to try."""
+        plan = self._telling
+        if not self._receding or plan.status == "converged":
+            return plan.message
+        return f"window {self._plans.index(plan) + 1}: {plan.message}"
+
+    @cached_property
+    def objective(self) -> float:
+        """The sum of the costs over ``trajectory``."""
+        if not self._receding:
+            return self._plans[0].objective
+        return Objective(self._plans[0].task.costs).value(self._model, self._motion)
+
+    @cached_property
+    def trajectory(self) -> Trajectory:
+        """The planned motion."""
+        return Trajectory(self._model, self._motion)
+
+    @property
+    def certificate(self) -> Certificate:
+        """With several windows, the one that fails or else is least stationary."""
+        certificates = (plan.certificate for plan in self._plans)
+        return max(certificates, key=lambda each: (not each.holds, each.stationarity))
+
+    @property
+    def gains(self) -> Array:
+        """For step i, the change of its controls with configurations i and i - 1, side by side."""
+        return np.concatenate([plan.gains[: self._kept(plan)] for plan in self._plans])
+
+    @property
+    def x(self) -> Array:
+        """The unknowns of ``problem.nlp(trajectory.times)``."""
+        return self._motion.vector
+
+    @property
+    def multipliers(self) -> Array:
+        """One for each entry of that NLP's residual."""
+        return np.concatenate([p.multipliers[: self._kept(p)] for p in self._plans]).ravel()
+
+    @property
+    def history(self) -> tuple[Iteration, ...]:
+        """Every accepted iterate."""
+        return tuple(row for plan in self._plans for row in plan.history)
+
+    @property
+    def iterations(self) -> int:
+        """Over all stages and windows."""
+        return sum(plan.iterations for plan in self._plans)
+
+    @property
+    def subdivisions(self) -> int:
+        """How many steps were halved."""
+        return sum(plan.subdivisions for plan in self._plans)
+
+    @property
+    def seconds(self) -> dict[str, float]:
+        """``compile`` and ``solve``, and the parts that ``solve`` is made of."""
+        total: dict[str, float] = defaultdict(float)
+        for part, seconds in (item for plan in self._plans for item in plan.seconds.items()):
+            total[part] += seconds
+        return dict(total)
+
+    @cached_property
+    def windows(self) -> tuple[Solution, ...]:
+        """Each window's whole plan."""
+        return tuple(Solution([plan]) for plan in self._plans) if self._receding else (self,)
+
+    def policy(self, feedback: str | None = None) -> FeedbackPolicy:
+        """The planned controls with feedback, for ``simulate``, another simulator or a robot.
+
+        Args:
+            feedback: "gains" uses ``gains``, which also steer what is not driven, but only while
+                the contacts are as planned. "joints" servos each driven joint to the plan. By
+                default "joints" if anything touches and every control drives a joint.
+        """
+        model, motion = self._model, self._motion
+        if feedback is None:
+            touching = JointFeedback.suits(model) and self.trajectory.contacts.load.any()
+            feedback = "joints" if touching else "gains"
+        servo = checks.known_name(feedback, ("gains", "joints"), "feedback") == "joints"
+        law = JointFeedback(model, motion) if servo else GainFeedback(motion, self.gains)
+        return FeedbackPolicy(model, motion, self._plans[0].task.controls, law)
+
+    def save(
+        self, folder: str | os.PathLike[str], *, overwrite: bool = False, gif: bool = False
+    ) -> None:
+        """Write the result folder, which ``cito_sym.load`` reads back."""
+        importlib.import_module("cito_sym.view.folder").save_solution(self, folder, overwrite, gif)
+
+    def __repr__(self) -> str:
+        return (
+            f"Solution({self.status}, objective {self.objective:.6g}, {self.iterations} iterations)"
+        )
+
+    @property
+    def _telling(self) -> Plan:
+        """The window whose status stands for all: one that ended the run, or that failed first."""
+        if self._plans[-1].status in ("interrupted", "time_limit"):
+            return self._plans[-1]
+        return next((plan for plan in self._plans if plan.status != "converged"), self._plans[-1])
+
+    def _kept(self, plan: Plan) -> int:
+        return plan.committed if self._receding else len(plan.gains)
+
+    @cached_property
+    def _motion(self) -> Motion:
+        pieces = []
+        for plan in self._plans:
+            piece = plan.motion.until(self._kept(plan))
+            offset = plan.task.model.start.time - self._model.start.time
+            pieces.append(replace(piece, times=piece.times + offset))
+        return Motion.joined(pieces)

@@ -1,0 +1,1 @@
+"""URDF and MJCF files into a scene."""

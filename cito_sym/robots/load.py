@@ -1,0 +1,171 @@
+"""Loads a URDF or MJCF file into a scene."""
+
+from __future__ import annotations
+
+import copy
+import math
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cito_sym import checks
+from cito_sym.errors import CitoWarning, InputError
+from cito_sym.robots import contact as robot_contact
+from cito_sym.robots import masses as robot_masses
+from cito_sym.robots import pose as robot_pose
+from cito_sym.robots.assembly import SceneBuilder
+from cito_sym.robots.description import Robot, transform
+from cito_sym.robots.mjcf import read_mjcf
+from cito_sym.robots.urdf import read_srdf, read_urdf
+from cito_sym.robots.xml_file import read_xml
+from cito_sym.scene.scales import Scales
+from cito_sym.scene.scene import Scene
+
+PathLike = str | os.PathLike[str]
+
+
+def load_robot(
+    path: PathLike,
+    floating: bool = False,
+    package_dirs: PathLike | Iterable[PathLike] = (),
+    *,
+    pose: Mapping[str, float] | str | None = None,
+    position: Any = (0.0, 0.0, 0.0),
+    rotation: Any = None,
+    on_ground: bool = False,
+    friction: float | None = None,
+    effort: float | None = None,
+    vertex_budget: int = 32,
+    self_collision: bool = True,
+    srdf: PathLike | None = None,
+    scene: Scene | None = None,
+    prefix: str = "",
+) -> Scene:
+    """Read a URDF or MJCF file into a scene, with the file's own joint coordinates.
+
+    What was changed or ignored is listed in the scene's ``notes``. What makes the dynamics differ
+    from the file's is also a ``CitoWarning``.
+
+    Args:
+        path: The robot file.
+        floating: Whether to free a base that the file fixes to the world.
+        package_dirs: Folders that hold the packages of ``package://`` mesh names.
+        pose: Start coordinates by joint name, or the name of an MJCF keyframe or SRDF state.
+        position: Where the file's origin goes, in m.
+        rotation: How it is turned there: a 3 x 3 matrix or a SciPy ``Rotation``.
+        on_ground: Whether to rest the robot on the ground, adding one if there is none.
+        friction: Coulomb's coefficient of every link and a new ground, in place of the file's.
+        effort: Every motor's torque or force at a control of 1, in place of the file's.
+        vertex_budget: The most vertices in each hull that is made from a mesh.
+        self_collision: Whether links of one robot collide with each other.
+        srdf: An SRDF file, for its disabled collision pairs and named poses.
+        scene: A scene to add the robot to, which an error leaves as it was. By default a new one.
+        prefix: Text put before the name of every body, frame and joint.
+    """
+    if scene is not None and not isinstance(scene, Scene):
+        raise InputError(f"scene must be a Scene, not {scene!r:.80}")
+    if not isinstance(prefix, str):
+        raise InputError(f"prefix must be a string, not {prefix!r:.80}")
+    base = transform(
+        checks.array(position, "position", (3,)), checks.rotation(rotation, "rotation")
+    )
+    friction = None if friction is None else checks.non_negative(friction, "friction")
+    robot = _read(
+        _path(path, "path"), package_dirs, checks.count(vertex_budget, "vertex_budget", 4)
+    )
+    if effort is not None:
+        effort = checks.positive(effort, "effort")
+        robot.actuators = [
+            replace(motor, effort=math.copysign(effort, motor.effort)) for motor in robot.actuators
+        ]
+    if srdf is not None:
+        read_srdf(read_xml(_path(srdf, "srdf")), robot)
+    if floating:
+        robot_pose.free_base(robot)
+    robot_pose.set_pose(robot, pose)
+    robot_pose.move_world(robot, base)
+    robot_masses.merge_fixed_links(robot)
+    robot_masses.mend_masses(robot)
+    if all(link.fixed for link in robot.links.values()):
+        robot.notes.add("nothing in the file can move; floating=True frees its base")
+
+    if scene is None:
+        scene = Scene() if robot.gravity is None else Scene(robot.gravity)
+    builder = SceneBuilder(robot, _copy(scene), prefix)
+    _share_world(robot, builder.scene, on_ground, friction)
+    pairs = robot_contact.filter_pairs(robot, self_collision)
+    _settle(builder, pairs, on_ground)
+    builder.add_bodies(friction)
+    builder.add_the_rest(pairs)
+
+    label = f"{prefix}: " if prefix else ""
+    for line in robot.notes.lines(warnings_only=True):
+        warnings.warn(f"{Path(path).name}: {line}", CitoWarning, stacklevel=2)
+    builder.scene.notes.extend(label + line for line in robot.notes.lines())
+    scene._parts = builder.scene._parts
+    return scene
+
+
+def _path(value: Any, what: str) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{what} must be a path, not {value!r:.80}")
+    return Path(os.path.expanduser(value))
+
+
+def _read(path: Path, package_dirs: Any, vertex_budget: int) -> Robot:
+    if isinstance(package_dirs, str) or not isinstance(package_dirs, Iterable):
+        package_dirs = [package_dirs]
+    folders = [_path(folder, "each of package_dirs") for folder in package_dirs]
+    root = read_xml(path)
+    if root.tag == "mujoco":
+        return read_mjcf(root, vertex_budget)
+    if root.tag != "robot":
+        root.fail(f"the top element is <{root.tag}>; give a URDF (<robot>) or MJCF (<mujoco>) file")
+    return read_urdf(root, folders, vertex_budget)
+
+
+def _copy(scene: Scene) -> Scene:
+    """A scene that can be added to without changing this one."""
+    twin = copy.copy(scene)
+    twin._parts = type(scene._parts)(**{k: copy.copy(v) for k, v in vars(scene._parts).items()})
+    return twin
+
+
+def _share_world(robot: Robot, scene: Scene, on_ground: bool, friction: float | None) -> None:
+    """Add the ground if one is called for. A scene keeps the gravity and ground that it has."""
+    parts = scene._parts
+    if robot.gravity is not None and not np.allclose(robot.gravity, parts.gravity):
+        robot.notes.add("the scene's gravity replaces the file's", warn=True)
+    if friction is None and robot.ground:
+        friction = robot.ground.friction
+    if parts.ground is not None:
+        if robot.ground and robot.ground.friction != parts.ground:
+            robot.notes.add("the scene's ground, and its friction, replace the file's", warn=True)
+    elif friction is not None and (robot.ground or on_ground):
+        scene.add_ground(friction)
+    elif on_ground:
+        scene.add_ground()
+
+
+def _settle(builder: SceneBuilder, pairs: dict[robot_contact.Pair, bool], on_ground: bool) -> None:
+    """Place the robot and clear it of overlaps, for the contact width that its scene will have."""
+    robot, trial = builder.robot, _copy(builder.scene)
+    try:
+        SceneBuilder(robot, trial, builder.prefix).add_bodies(0.0)
+    except InputError as error:
+        hint = ", or give this robot a prefix" if "already" in str(error) else ""
+        raise InputError(f"{error}{hint}") from None
+    parts = trial._parts
+    checks.at_most(len(parts.moving), checks.MAX_COORDINATES // 4, "moving bodies")
+    width = Scales(parts, []).width if parts.moving else 0.0
+    ground = parts.ground is not None and not parts.planar
+    if not parts.planar:
+        if on_ground:
+            robot_contact.place_on_ground(robot, pairs, width)
+        robot_contact.lift_clear(robot, pairs, width, ground)
+    robot_contact.exclude_overlaps(robot, pairs, width, ground)
