@@ -23,7 +23,7 @@ from cito_sym.robots.description import (
 from cito_sym.robots.meshes import mesh_hulls
 from cito_sym.robots.mjcf_compile import PLACEHOLDER_MASS, compile_mjcf
 from cito_sym.robots.mjcf_drives import read_actuators, read_equalities
-from cito_sym.robots.mjcf_model import Model
+from cito_sym.robots.mjcf_model import MjcfModel
 from cito_sym.robots.mjcf_unmodelled import note_unmodelled
 from cito_sym.robots.xml_file import Element
 from cito_sym.scene.shapes import Box, Capsule, Cylinder, Hull, Shape, Sphere
@@ -35,7 +35,7 @@ _SLAB_THICKNESS = 1.0
 def read_mjcf(root: Element, vertex_budget: int) -> Robot:
     """The robot in a <mujoco> element, at MuJoCo's ``qpos0``."""
     robot = Robot(static_parents_collide=True)
-    model = Model(compile_mjcf(root, robot.notes))
+    model = MjcfModel(compile_mjcf(root, robot.notes))
     robot.gravity = np.zeros(3) if model.disabled("gravity") else model.opt.gravity.copy()
     for index in range(1, model.nbody):
         link = _read_body(model, index, robot)
@@ -59,7 +59,7 @@ def _pose(position: Array, quaternion: Array) -> Array:
     return transform(position, Rotation.from_quat(np.roll(quaternion, -1)).as_matrix())
 
 
-def _read_body(model: Model, index: int, robot: Robot) -> Link:
+def _read_body(model: MjcfModel, index: int, robot: Robot) -> Link:
     parent = model.bodies[model.body_parentid[index]]
     pose = robot.world_pose(Frame(parent, _pose(model.body_pos[index], model.body_quat[index])))
     link = Link(str(model.bodies[index]), parent, pose, scenery=model.body_mocapid[index] >= 0)
@@ -71,7 +71,7 @@ def _read_body(model: Model, index: int, robot: Robot) -> Link:
     return link
 
 
-def _read_joint(model: Model, index: int, robot: Robot) -> None:
+def _read_joint(model: MjcfModel, index: int, robot: Robot) -> None:
     link = robot.links[str(model.bodies[model.jnt_bodyid[index]])]
     name, kind = model.joints[index], model.kind("Joint", model.jnt_type[index])
     position, velocity = model.jnt_qposadr[index], model.jnt_dofadr[index]
@@ -98,7 +98,7 @@ def _read_joint(model: Model, index: int, robot: Robot) -> None:
     link.joints.append(joint)
 
 
-def _read_collisions(model: Model, robot: Robot, vertex_budget: int) -> None:
+def _read_collisions(model: MjcfModel, robot: Robot, vertex_budget: int) -> None:
     """Give links their geoms. Each geom of the world becomes the ground, or a link of its own."""
     colliding = model.colliding()
     frictions = model.geom_friction[:, 0] * (model.geom_condim[colliding] > 1).any()
@@ -131,7 +131,7 @@ def _read_collisions(model: Model, robot: Robot, vertex_budget: int) -> None:
         robot.excluded |= {frozenset((model.geoms[a], model.geoms[b])) for a, b in product(*geoms)}
 
 
-def _shapes(model: Model, index: int, robot: Robot, vertex_budget: int) -> list[Shape]:
+def _shapes(model: MjcfModel, index: int, robot: Robot, vertex_budget: int) -> list[Shape]:
     kind, size = model.kind("Geom", model.geom_type[index]), model.geom_size[index]
     match kind:
         case "box":
@@ -158,7 +158,7 @@ def _shapes(model: Model, index: int, robot: Robot, vertex_budget: int) -> list[
     return []
 
 
-def _read_keyframe(model: Model, key: int, robot: Robot) -> Keyframe:
+def _read_keyframe(model: MjcfModel, key: int, robot: Robot) -> Keyframe:
     keyframe = Keyframe({})
     for index, name in enumerate(model.joints):
         values = model.key_qpos[key, model.jnt_qposadr[index] :]

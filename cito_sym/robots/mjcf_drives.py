@@ -16,12 +16,12 @@ from cito_sym.robots.description import (
     Robot,
     transform,
 )
-from cito_sym.robots.mjcf_model import Model
+from cito_sym.robots.mjcf_model import MjcfModel
 
 _UNBOUNDED = np.array([-np.inf, np.inf])
 
 
-def read_actuators(model: Model, robot: Robot) -> None:
+def read_actuators(model: MjcfModel, robot: Robot) -> None:
     """Add a motor for each actuator on a hinge or slider, with the same range of force."""
     joints = robot.joints
     for index, name in enumerate(model.actuators):
@@ -39,7 +39,7 @@ def read_actuators(model: Model, robot: Robot) -> None:
             _add_actuator(robot, actuator)
 
 
-def read_equalities(model: Model, robot: Robot) -> None:
+def read_equalities(model: MjcfModel, robot: Robot) -> None:
     """Add each active connect, weld and linear joint equality."""
     for index, name in enumerate(model.equalities):
         kind, data = model.kind("Eq", model.eq_type[index]), model.eq_data[index]
@@ -65,7 +65,7 @@ def read_equalities(model: Model, robot: Robot) -> None:
             robot.notes.add(message, name, warn=True)
 
 
-def _read_actuator(model: Model, index: int, joint: Joint, notes: Notes) -> Actuator | None:
+def _read_actuator(model: MjcfModel, index: int, joint: Joint, notes: Notes) -> Actuator | None:
     name, actuator = model.actuators[index], model.actuator(index)
     gear, gain, bias = actuator.gear.flat[0], actuator.gainprm[0], actuator.biasprm[:3]
     checks.array([gear, gain], f"the gear and gain of actuator {name!r}")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cito_sym.errors import require
 
 
-class Model:
+class MjcfModel:
     """Wraps a ``mujoco.MjModel``, whose fields it passes on.
 
     Bodies, geoms and sites share one set of names. The world is body None, and a part without a

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cito_sym.robots.description import Notes
-from cito_sym.robots.mjcf_model import Model
+from cito_sym.robots.mjcf_model import MjcfModel
 
 # Fields that act when they are not zero. Older releases of MuJoCo lack some of them.
 _FEATURES = {
@@ -40,7 +40,7 @@ _FEATURES = {
 }
 
 
-def note_unmodelled(model: Model, notes: Notes) -> None:
+def note_unmodelled(model: MjcfModel, notes: Notes) -> None:
     """Warn of each feature in use that changes the motion, and note the others."""
     names: dict[str, Sequence[str | None]] = {
         "dof": [model.joints[joint] for joint in model.dof_jntid],
@@ -74,7 +74,7 @@ def note_unmodelled(model: Model, notes: Notes) -> None:
     _note_contact(model, notes)
 
 
-def _note_contact(model: Model, notes: Notes) -> None:
+def _note_contact(model: MjcfModel, notes: Notes) -> None:
     colliding = np.flatnonzero(model.colliding())
     if not len(colliding):
         return
