@@ -7,15 +7,9 @@ import numpy as np
 
 import cito_sym as cito
 from cito_sym.models import push
+from examples.benchmarks.robots import lift_offs
 
 CLEAR = 0.005  # metres above the ground at which a foot counts as lifted
-
-
-def lift_offs(trajectory, foot):
-    """How often a foot goes from bearing a load to being clear of flat ground."""
-    loaded = trajectory.contact_force(foot)[:, 2] > 0
-    clear = trajectory.vertices(foot)[..., 2].min(axis=1) > CLEAR
-    return int(np.sum(np.diff(clear[loaded | clear].astype(int)) == 1))
 
 
 def outcome(name, solution):
@@ -37,7 +31,8 @@ def outcome(name, solution):
         feet = [
             body for body in trajectory.body_names if body[:4] == ("shin", "foot")[name == "biped"]
         ]
-        said += f"; at least {min(lift_offs(trajectory, foot) for foot in feet)} lift-offs a foot"
+        fewest = min(lift_offs(trajectory, foot, CLEAR) for foot in feet)
+        said += f"; at least {fewest} lift-offs a foot"
     if name == "biped":
         said += f"; height within {np.abs(torso[:, 2] - torso[0, 2]).max():.3f} m"
     return said
