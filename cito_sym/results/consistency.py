@@ -97,7 +97,7 @@ def _check_model(model: Model) -> None:
     expect((model.mass.diagonal() > 0).all(), "the masses must be positive")
     expect(not (model.mass != model.mass.T).nnz, "the mass matrix must be symmetric")
     _within(model.orientations, 0, size - 8, "the rotations")
-    for terms in model.terms:
+    for terms in model.terms + model.branches:
         _check_terms(terms, size, model.control_count)
     _check_hulls(model.hulls, size)
     _check_anatomy(model.anatomy, size, len(start.angles))

@@ -69,7 +69,8 @@ class Encoder:
             parts = {name: getattr(value, name) for name in ("shape", "data", "indices", "indptr")}
             content = self.encode(parts)
         else:
-            content = self.encode({item.name: getattr(value, item.name) for item in fields(value)})
+            saved = (item.name for item in fields(value) if item.metadata.get("saved", True))
+            content = self.encode({name: getattr(value, name) for name in saved})
         record = {"class": type(value).__name__, "fields": content}
         return self._number(json.dumps(record), record, self.records)
 
@@ -142,7 +143,7 @@ class Decoder:
             return Graph.from_data(content)
         if kind is sparse.csr_array:
             return self._matrix(content, where)
-        known = {item.name: item for item in fields(kind)}
+        known = {item.name: item for item in fields(kind) if item.metadata.get("saved", True)}
         for name in content:
             expect(name in known, f"{where} has the unknown field {name!r:.40}")
         for name, item in known.items():
@@ -181,7 +182,7 @@ def difference(first: Any, second: Any, where: str) -> str | None:
     elif isinstance(first, np.ndarray | float):
         same = np.shape(first) == np.shape(second) and np.allclose(first, second, 1e-9, 1e-11)
     elif is_dataclass(first) and not isinstance(first, Graph):
-        names = [item.name for item in fields(first)]
+        names = [item.name for item in fields(first) if item.compare]
         parts = (difference(getattr(first, k), getattr(second, k), f"{where}.{k}") for k in names)
         return next(filter(None, parts), None)
     elif isinstance(first, tuple) and len(first) == len(second):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from cito_sym.scene.layout import Carrier, Layout
 from cito_sym.scene.scales import Scales
 from cito_sym.symbolic.anatomy import Coordinates, Reading
 from cito_sym.symbolic.barriers import Barrier
-from cito_sym.symbolic.terms import TermTable
+from cito_sym.symbolic.terms import Kind, TermTable
 
 NO_CONTROL = -1
 
@@ -24,17 +24,34 @@ NO_CONTROL = -1
 class JointTerms:
     """Adds each joint's constraints, drives and limits to a table.
 
+    Joints among ``spanning`` hold by their coordinates, and get no constraints.
+
     Attributes:
         angles: Feature rows and start value of each angle that results unwrap.
+        branches: Inequalities that rule out the mirrored solutions of the joints' constraints.
     """
 
-    def __init__(self, parts: Description, layout: Layout, scales: Scales, table: TermTable):
+    def __init__(
+        self,
+        parts: Description,
+        layout: Layout,
+        scales: Scales,
+        table: TermTable,
+        spanning: Collection[Joint] = (),
+    ) -> None:
         self._parts, self._layout, self._scales, self._table = parts, layout, scales, table
+        self.branches = TermTable()
         self.angles: list[tuple[Array, float]] = []
         self.coordinates: list[Coordinates] = []
         for joint in parts.joints:
             parent, child = layout.carrier(joint.parent), layout.carrier(joint.child)
-            getattr(self, f"_{joint.kind}")(joint, parent, child)
+            if joint not in spanning:
+                getattr(self, f"_{joint.kind}")(joint, parent, child)
+            elif joint.kind == "ball":
+                self._ball_forces(joint, parent, child)
+            else:
+                for axis in joint.axes:
+                    self._travel(axis, self._as_travel(axis))
         for mimic in parts.mimics:
             self._mimic(mimic)
 
@@ -44,6 +61,7 @@ class JointTerms:
         self._pin(joint, parent, child)
         for normal in (x, y):
             self._perpendicular(joint, parent.direction(normal), child.direction(axis.axis))
+        self._aligned(joint.name, parent.direction(axis.axis), child.direction(axis.axis))
         angle = self._angle(axis, parent.direction(x), parent.direction(y), child.direction(x))
         self._record(joint, "angles", angles=(angle,))
 
@@ -78,6 +96,10 @@ class JointTerms:
 
     def _ball(self, joint: Joint, parent: Carrier, child: Carrier) -> None:
         self._pin(joint, parent, child)
+        self._ball_forces(joint, parent, child)
+        self._record(joint, "rotation", [*parent.axes, *child.axes])
+
+    def _ball_forces(self, joint: Joint, parent: Carrier, child: Carrier) -> None:
         axis, features = joint.axes[0], [*parent.axes, *child.axes]
         controls, efforts = zip(*map(self._motor, joint.axes), strict=True)
         if any(efforts) or axis.damping or axis.stiffness:
@@ -87,17 +109,15 @@ class JointTerms:
             cone = axis.limits[1]
             barriers = [self._scales.limit(True, 2 * np.tan(cone / 2))]
             self._table.add(kinds.ball_limit(), _limit(joint.name), features, [cone], (), barriers)
-        self._record(joint, "rotation", features)
 
     def _compound(self, joint: Joint, parent: Carrier, child: Carrier) -> None:
         offset = child.point(joint.anchor) - parent.point(joint.anchor)
-        self._table.add(
-            kinds.chain(tuple(axis.kind for axis in joint.axes)),
-            _label(joint.name),
-            [*parent.axes, *child.axes, offset, *map(self._moved, joint.axes)],
-            np.concatenate([[*a.axis, *(a.anchor - joint.anchor)] for a in joint.axes]).tolist(),
-            barriers=[self._scales.linear] * 3 + [self._scales.angular] * 3,
-        )
+        freedoms, label = tuple(axis.kind for axis in joint.axes), _label(joint.name)
+        features = [*parent.axes, *child.axes, offset, *map(self._moved, joint.axes)]
+        lines = np.concatenate([[*a.axis, *(a.anchor - joint.anchor)] for a in joint.axes]).tolist()
+        barriers = [self._scales.linear] * 3 + [self._scales.angular] * 3
+        self._table.add(kinds.chain(freedoms), label, features, lines, barriers=barriers)
+        self._branch(kinds.chain(freedoms, branch=True), label, features, lines)
         for axis in joint.axes:
             features = self._as_travel(axis)
             self._travel(axis, features)
@@ -118,6 +138,15 @@ class JointTerms:
     def _lock(self, joint: Joint, parent: Carrier, child: Carrier) -> None:
         for first, second in ((0, 1), (1, 2), (2, 0)):
             self._perpendicular(joint, parent.axes[first], child.axes[second])
+            self._aligned(joint.name, parent.axes[first], child.axes[first])
+
+    def _aligned(self, name: str, first: Array, second: Array) -> None:
+        self._branch(kinds.aligned(), _label(name), [first, second])
+
+    def _branch(
+        self, kind: Kind, label: str, features: list[Array], parameters: Sequence[float] = ()
+    ) -> None:
+        self.branches.add(kind, label, features, parameters, barriers=[Barrier(1.0, 0.0)])
 
     def _perpendicular(self, joint: Joint, first: Array, second: Array) -> None:
         self._dot(joint.name, first, second, self._scales.angular)
@@ -143,6 +172,7 @@ class JointTerms:
         if axis.name in self._layout.own:
             features = [x, y, arm, self._moved(axis)]
             add(kinds.angle_link(), label, features, barriers=[self._scales.angular])
+            self._branch(kinds.angle_link_branch(), label, features)
             self._travel(axis, self._as_travel(axis))
             return len(self.angles) - 1
         control, effort = self._motor(axis)
@@ -152,6 +182,7 @@ class JointTerms:
             middle, span = sum(axis.limits) / 2, axis.limits[1] - axis.limits[0]
             features, barriers = measured_from(middle), [self._scales.limit(True, span)] * 2
             add(kinds.angle_limits(), _limit(axis.name), features, [span / 2], (), barriers)
+            self._branch(kinds.angle_limits_branch(), _limit(axis.name), features)
             if axis.stiffness:
                 add(kinds.angle_spring(), label, features, (axis.stiffness, axis.rest - middle))
         return len(self.angles) - 1

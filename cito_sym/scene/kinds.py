@@ -10,7 +10,13 @@ from functools import cache
 
 import casadi as ca
 
-from cito_sym.symbolic.smooth import Expression, rotation_vector, smooth_atan2, smooth_norm
+from cito_sym.symbolic.smooth import (
+    ATAN2_CUT,
+    Expression,
+    rotation_vector,
+    smooth_atan2,
+    smooth_norm,
+)
 from cito_sym.symbolic.terms import Formulas, Kind, Role, Symbols
 
 Definition = Callable[[Symbols], Formulas]
@@ -59,6 +65,26 @@ def angle_link(s: Symbols) -> Formulas:
     """An angle equals a coordinate that counts whole turns."""
     sine, cosine = _sine_cosine(s.current)
     return Formulas(equalities=sine * ca.cos(s.current[9]) - cosine * ca.sin(s.current[9]))
+
+
+@_kind("smooth", features=6)
+def aligned(s: Symbols) -> Formulas:
+    """A branch: two directions that constraints make parallel point the same way."""
+    return Formulas(inequalities=_travel(s.current))
+
+
+@_kind("smooth", features=10)
+def angle_link_branch(s: Symbols) -> Formulas:
+    """A branch: an angle is not half a turn from its coordinate."""
+    sine, cosine = _sine_cosine(s.current)
+    return Formulas(inequalities=cosine * ca.cos(s.current[9]) + sine * ca.sin(s.current[9]))
+
+
+@_kind("smooth", features=9)
+def angle_limits_branch(s: Symbols) -> Formulas:
+    """A branch: an angle is not opposite its range, where ``smooth_atan2`` fades back into it."""
+    sine, cosine = _sine_cosine(s.current)
+    return Formulas(inequalities=(1 + cosine / ca.hypot(sine, cosine)) / 2 - ATAN2_CUT[1])
 
 
 @_kind("smooth", features=9, parameters=2, controls=1)
@@ -133,11 +159,12 @@ def ball_limit(s: Symbols) -> Formulas:
 
 
 @cache
-def chain(freedoms: tuple[str, ...]) -> Kind:
+def chain(freedoms: tuple[str, ...], branch: bool = False) -> Kind:
     """The child's pose is the parent's, moved along each hinge and slider in turn.
 
     Features: the parent's axes, the child's, the offset of a point, and how far each freedom
     has moved. Parameters: each freedom's direction, and its anchor relative to that point.
+    Its ``branch`` rules out the poses that are half a turn from the right one.
     """
 
     def formulas(s: Symbols) -> Formulas:
@@ -152,6 +179,8 @@ def chain(freedoms: tuple[str, ...]) -> Kind:
                 shift -= turn @ (change @ anchor)
                 turn += turn @ change
         error = turn.T @ _relative(s.current)
+        if branch:
+            return Formulas(inequalities=ca.trace(error) - 1)
         offset = s.current[18:21] - ca.reshape(s.current[:9], 3, 3) @ shift
         return Formulas(equalities=[offset, ca.inv_skew((error - error.T) / 2)])
 

@@ -6,6 +6,7 @@ the mass matrix is diagonal. Children come before their parents, which keeps fac
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,13 +50,15 @@ class Carrier:
 class Layout:
     """The coordinates of a scene, with their masses and start values.
 
+    ``added`` names further axes that get a coordinate, without mass, after all the others.
+
     Attributes:
         own: The coordinate of each axis that has one: it counts whole turns, carries a rotor's
             inertia, or is part of a compound joint.
         assemblies: The sets of moving bodies that joints connect.
     """
 
-    def __init__(self, parts: Description) -> None:
+    def __init__(self, parts: Description, added: Sequence[str | None] = ()) -> None:
         self.assemblies = _assemblies(parts)
         coupled = {name for mimic in parts.mimics for name in (mimic.follower, mimic.leader)}
         extra: dict[str, list[Axis]] = {body.name: [] for body in parts.moving}
@@ -64,10 +67,11 @@ class Layout:
             extra[host] += [a for a in joint.axes if _needs_coordinate(joint, a, coupled)]
         self.size = sum((4 if parts.planar else 12) + len(axes) for axes in extra.values())
         checks.at_most(self.size, checks.MAX_COORDINATES, "coordinates (12 a moving body)")
+        self.own = {name: self.size + k for k, name in enumerate(added) if name}
+        self.size += len(added)
 
         self.mass, self.gravity, self.configuration, self.velocity = np.zeros((4, self.size))
         self.strides = np.full(self.size, LARGEST_TURN)
-        self.own: dict[str, int] = {}
         self.first: dict[str, int] = {}
         self._world = Carrier(self.constant(np.zeros(3)), self.constant(np.eye(3)), np.zeros(3))
         self._carriers: dict[str | None, Carrier] = {}

@@ -16,6 +16,7 @@ from cito_sym.scene.description import Description, OwnTerm
 from cito_sym.scene.joint_terms import JointTerms
 from cito_sym.scene.layout import Layout
 from cito_sym.scene.scales import Scales
+from cito_sym.scene.tree import spanning_tree
 from cito_sym.symbolic.anatomy import Actuator, Anatomy, Frame
 from cito_sym.symbolic.model import Model, Start, clamps
 from cito_sym.symbolic.state import State, trace
@@ -29,6 +30,7 @@ def lower(parts: Description) -> Model:
     scales = Scales(parts, layout.assemblies)
     _add_rigidity(parts, layout, scales, table)
     joints = JointTerms(parts, layout, scales, table)
+    rigid = len(table)
     grounded = add_ground(parts, layout, scales, table)
 
     angles = [(sparse.csr_array(rows), start) for rows, start in joints.angles]
@@ -61,6 +63,8 @@ def lower(parts: Description) -> Model:
         layout.strides,
         *clamps(mass, start, energy),
         orientations=() if parts.planar else tuple(first + 3 for first in layout.first.values()),
+        branches=joints.branches.groups(),
+        tree=spanning_tree(parts, layout, scales, anatomy, rigid),
     )
 
 

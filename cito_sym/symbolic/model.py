@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from cito_sym.checks import Array
 from cito_sym.symbolic.anatomy import Anatomy
+from cito_sym.symbolic.barriers import STANDARD_GRAVITY
 from cito_sym.symbolic.hull_pairs import HullPairs
 from cito_sym.symbolic.terms import Terms
+from cito_sym.symbolic.tree import Tree
 
 CLAMP_MARGIN = 1e4
 MOST_SMOOTHING = 20.0  # the factor on the friction smoothing, however wide the barriers
@@ -86,6 +89,8 @@ class Model:
         position_clamp: The norm of the configuration above which it is clamped.
         orientations: The first of the nine coordinates of each rotation matrix.
         smoothing: Factor on the friction smoothing speeds of the terms.
+        branches: Inequalities that exert no force, and are positive unless a joint is mirrored.
+        tree: A scene's joint coordinates. They only guide the search, so they are not saved.
     """
 
     mass: sparse.csr_array
@@ -99,6 +104,8 @@ class Model:
     position_clamp: float
     orientations: tuple[int, ...] = ()
     smoothing: float = 1.0
+    branches: tuple[Terms, ...] = field(default=(), compare=False)
+    tree: Tree | None = field(default=None, compare=False, metadata={"saved": False})
 
     @property
     def size(self) -> int:
@@ -121,6 +128,30 @@ class Model:
     def metric_scale(self) -> float:
         """One over the heaviest coordinate's mass, to treat light and heavy scenes alike."""
         return 1 / float(self.mass.diagonal().max())
+
+    @cached_property
+    def own_forces(self) -> Array:
+        """For each coordinate, a force that is large for the parts that are joined to it.
+
+        It is their weight; for a coordinate that turns, times their greatest radius of gyration.
+        A system's coordinates each stand alone, unless a constraint or the mass couples them.
+        """
+        coupled = abs(self.mass)
+        for terms in (terms for terms in self.terms if terms.kind.equalities):
+            each = sparse.kron(
+                sparse.eye_array(len(terms.labels)), np.ones(terms.kind.sizes.current)
+            )
+            used = each @ abs(terms.features[:, :-1])
+            coupled = coupled + used.T @ used
+        for frame in self.anatomy.frames:
+            used = sparse.csr_array(np.ones((1, 12))) @ abs(frame.pose[:, :-1])
+            coupled = coupled + used.T @ used
+        count, part = connected_components(coupled, directed=False)
+        turns, masses = (self.strides < 1e300).astype(int), self.mass.diagonal()
+        greatest, pull = np.zeros((count, 2)), np.zeros(count)
+        np.maximum.at(greatest, (part, turns), masses)
+        np.maximum.at(pull, part, np.maximum(np.abs(self.gravity) / masses, STANDARD_GRAVITY))
+        return pull[part] * np.sqrt(greatest[part, 0] * greatest[part, turns])
 
     @property
     def has_contact(self) -> bool:

@@ -14,12 +14,11 @@ triangle by rows). A Jacobian is stored by columns, one for each number that var
 from __future__ import annotations
 
 import functools
-import inspect
 import sys
-from collections.abc import Callable
 
 import casadi as ca
 
+from cito_sym.symbolic.kinematics import named_function
 from cito_sym.symbolic.smooth import Expression, smooth_norm
 
 Results = dict[str, Expression]
@@ -252,14 +251,6 @@ def contact_slip(plane: ca.SX, centre: ca.SX, poses: ca.SX, rates: ca.SX) -> Res
     return {"normal": _unit(plane), "slip": ca.norm_2(slip)}
 
 
-def _function(formula: Callable[..., Results]) -> ca.Function:
-    names = list(inspect.signature(formula).parameters)
-    inputs = [ca.SX.sym(name, SIZES[name]) for name in names]
-    results = formula(*inputs)
-    outputs = ca.cse([ca.densify(ca.vec(result)) for result in results.values()])
-    return ca.Function(formula.__name__, inputs, outputs, names, list(results))
-
-
 @functools.cache
 def plane_functions() -> dict[str, ca.Function]:
     """Every formula as a CasADi function, by name."""
@@ -267,4 +258,4 @@ def plane_functions() -> dict[str, ca.Function]:
     friction = (vertex_slider, stick_model, slip_model, slip_dual, damper_model, contact_slip)
     derivatives = (vertex_gradient, vertex_stiffness, slip_gradient, slip_damping)
     formulas = (*contact, *friction, *derivatives, slip_shift, damper_shift, vertex_state)
-    return {formula.__name__: _function(formula) for formula in formulas}
+    return {formula.__name__: named_function(formula, SIZES) for formula in formulas}

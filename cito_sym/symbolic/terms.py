@@ -164,6 +164,9 @@ class TermTable:
 
     _rows: dict[Kind, list[tuple]] = field(default_factory=dict)
 
+    def __len__(self) -> int:
+        return len(self._rows)
+
     def add(
         self,
         kind: Kind,
