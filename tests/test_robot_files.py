@@ -218,3 +218,14 @@ def test_effort_replaces_that_of_every_motor():
     assert len(controls) and simulate(scene, 0.01, controls=controls).torques == pytest.approx(1)
     with pytest.raises(CitoError, match="effort"):
         load_quietly(ARM, effort=0)
+
+
+def test_armature_replaces_the_rotor_inertia_of_every_joint(tmp_path):
+    motor = '<limit effort="2"/>'
+    path = write_urdf(tmp_path, link("a", 0), link("b"), joint("j", "a", "b", extra=motor))
+    run = simulate(load_robot(path, armature=0.04), 0.05, 0.001, controls=[1])
+    assert run.joint_velocity("j")[-1] == pytest.approx(2 / (0.01 + 0.04) * 0.05, rel=0.01)
+    axes = load_quietly(LEG, armature=0)._parts.axes
+    assert not any(axis.armature for axis in axes.values())
+    with pytest.raises(CitoError, match="armature"):
+        load_robot(path, armature=-1)

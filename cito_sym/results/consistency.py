@@ -19,6 +19,7 @@ from cito_sym.symbolic.model import Model, Motion
 from cito_sym.symbolic.terms import Formulas, Symbols, Terms
 
 FEATURE_ROWS = {"travel": 6, "rotation": 18}
+GROUND_SIZES = {(3, 2, 1), (9, 3, 1), (9, 5, 1)}  # features, parameters and inequalities
 
 
 def check_plans(plans: tuple[Plan, ...], task: Task) -> None:
@@ -101,10 +102,10 @@ def _check_model(model: Model) -> None:
         _check_terms(terms, size, model.control_count)
     _check_hulls(model.hulls, size)
     _check_anatomy(model.anatomy, size, len(start.angles))
-    ground = [terms for terms in model.terms if terms.kind.name == "ground"]
+    ground = [(terms.kind.sizes, len(terms.labels)) for terms in model.ground_terms]
     expect(
-        [(len(terms.labels), terms.kind.sizes.current, terms.kind.inequalities) for terms in ground]
-        == ([(len(model.anatomy.grounded), 3, 1)] if model.anatomy.grounded else []),
+        all((s.current, s.parameters, s.loads) in GROUND_SIZES for s, _ in ground)
+        and sum(count for _, count in ground) == len(model.anatomy.grounded),
         "the ground's vertices do not match their bodies",
     )
 

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import casadi as ca
 import numpy as np
 
 from cito_sym.checks import Array, Indices
 from cito_sym.dynamics.maximal import MaximalEngine
 from cito_sym.kernels.generate import kernels
+from cito_sym.scene.kinds import lowest_arm, surface_velocity
 from cito_sym.symbolic.model import Model, Motion
-from cito_sym.symbolic.terms import affine
+from cito_sym.symbolic.terms import Terms, affine
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +63,11 @@ def contacts_of(model: Model, motion: Motion) -> Contacts:
     ]
     columns: list[np.ndarray] = [hull.node, hull.point, hull.force, hull.load, hull.gap, hull.slip]
     least = float(engine.clearances(motion.configurations)[0].min())
-    if model.anatomy.grounded:
-        vertex, ground, lowest = _on_ground(model, motion)
-        names += [(model.anatomy.grounded[index], None) for index in vertex]
+    first = 0
+    for terms in model.ground_terms:
+        vertex, ground, lowest = _on_ground(model, terms, motion)
+        names += [(model.anatomy.grounded[first + index], None) for index in vertex]
+        first += len(terms.labels)
         columns = [np.concatenate(both) for both in zip(columns, ground, strict=True)]
         least = min(least, lowest)
     pairs = {name: index for index, name in enumerate(sorted(set(names), key=str))}
@@ -74,18 +78,31 @@ def contacts_of(model: Model, motion: Motion) -> Contacts:
     return Contacts(tuple(pairs), node, pair, point, force, load, gap, slip, least)
 
 
-def _on_ground(model: Model, motion: Motion) -> tuple[Indices, list[np.ndarray], float]:
-    (terms,) = (terms for terms in model.terms if terms.kind.name == "ground")
-    points = affine(terms.features, motion.configurations).reshape(len(motion.times), -1, 3)
-    loads = terms.forces(points[..., 2:])[..., 0]
+def _on_ground(
+    model: Model, terms: Terms, motion: Motion
+) -> tuple[Indices, list[np.ndarray], float]:
+    """Which instance each row is about, the rows' columns, and the least height."""
+    features = affine(terms.features, motion.configurations)
+    features = features.reshape(len(motion.times), len(terms.labels), -1)
+    heights = terms.constraints(motion.configurations)
+    loads = terms.forces(heights)[..., 0]
     step, vertex = np.nonzero((loads[1:] > 0) | (loads[:-1] > 0))
-    here, before, dt = points[step + 1, vertex], points[step, vertex], motion.steps[step]
-    force = np.zeros((0, 3))
+    here, before, dt = features[step + 1, vertex], features[step, vertex], motion.steps[step]
+    point, force, slip = np.zeros((0, 3)), np.zeros((0, 3)), np.zeros(0)
     if len(step):
         context = np.column_stack([dt, np.tile([model.smoothing, 1, 1, 1, 1], (len(dt), 1))])
         settings = terms.parameters[vertex].T, terms.barriers[vertex, 0].T, context.T
         gradient = kernels(terms.kind).gradient.map(len(step))
-        force = -gradient(here.T, before.T, [], *settings, [])[1].full().T
-    slip = np.linalg.norm((here - before)[:, :2], axis=1) / dt
-    columns = [step + 1, here, force, loads[step + 1, vertex], here[:, 2], slip]
-    return vertex, columns, float(points[..., 2].min())
+        force = -gradient(here.T, before.T, [], *settings, [])[1].full().T[:, :3]
+        touch = _touch(terms).map(len(step))
+        points, slips = touch(here.T, before.T, (here - before).T / dt, settings[0], dt[None])
+        point, slip = points.full().T, slips.full()[0]
+    gap = heights[step + 1, vertex, 0]
+    return vertex, [step + 1, point, force, loads[step + 1, vertex], gap, slip], heights.min()
+
+
+def _touch(terms: Terms) -> ca.Function:
+    """An instance's lowest point, and the speed at which its surface slides."""
+    s = terms.kind.symbols()
+    outputs = [s.current[:3] + lowest_arm(s, s.current), ca.norm_2(surface_velocity(s)[:2])]
+    return ca.Function("touch", [s.current, s.previous, s.rate, s.parameters, s.step], outputs)

@@ -123,7 +123,8 @@ def _collide(
 
 
 def _lowest(link: Link) -> float:
-    return min((float(hull[:, 2].min()) for hull in link.hulls()), default=np.inf)
+    hulls = (c.shape._hull.moved(link.pose[:3, 3], link.pose[:3, :3]) for c in link.colliders)
+    return min((float(hull.bounds()[0][2]) for hull in hulls), default=np.inf)
 
 
 def _gap(first: Sequence[Array], second: Sequence[Array], reach: float) -> float:

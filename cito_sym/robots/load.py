@@ -40,6 +40,7 @@ def load_robot(
     on_ground: bool = False,
     friction: float | None = None,
     effort: float | None = None,
+    armature: float | None = None,
     vertex_budget: int = 32,
     self_collision: bool = True,
     srdf: PathLike | None = None,
@@ -61,6 +62,8 @@ def load_robot(
         on_ground: Whether to rest the robot on the ground, adding one if there is none.
         friction: Coulomb's coefficient of every link and a new ground, in place of the file's.
         effort: Every motor's torque or force at a control of 1, in place of the file's.
+        armature: The rotor inertia of every hinge (kg m^2) and slider (kg), as seen at the joint,
+            in place of the file's.
         vertex_budget: The most vertices in each hull that is made from a mesh.
         self_collision: Whether links of one robot collide with each other.
         srdf: An SRDF file, for its disabled collision pairs and named poses.
@@ -83,6 +86,11 @@ def load_robot(
         robot.actuators = [
             replace(motor, effort=math.copysign(effort, motor.effort)) for motor in robot.actuators
         ]
+    if armature is not None:
+        armature = checks.non_negative(armature, "armature")
+        for joint in robot.joints.values():
+            if joint.kind != "ball":
+                joint.armature = armature
     if srdf is not None:
         read_srdf(read_xml(_path(srdf, "srdf")), robot)
     if floating:

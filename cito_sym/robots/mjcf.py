@@ -26,7 +26,7 @@ from cito_sym.robots.mjcf_drives import read_actuators, read_equalities
 from cito_sym.robots.mjcf_model import MjcfModel
 from cito_sym.robots.mjcf_unmodelled import note_unmodelled
 from cito_sym.robots.xml_file import Element
-from cito_sym.scene.shapes import Box, Capsule, Cylinder, Hull, Shape, Sphere
+from cito_sym.scene.shapes import Box, Capsule, Cylinder, Ellipsoid, Shape, Sphere
 
 _SLAB_HALF_WIDTH = 10.0
 _SLAB_THICKNESS = 1.0
@@ -143,7 +143,7 @@ def _shapes(model: MjcfModel, index: int, robot: Robot, vertex_budget: int) -> l
         case "cylinder":
             return [Cylinder(size[0], 2 * size[1])]
         case "ellipsoid":
-            return [Hull(Sphere(1).vertices * size)]
+            return [Ellipsoid(size)]
         case "plane":
             message = "planes other than z = 0 became slabs of the size drawn"
             robot.notes.add(message, model.geoms[index], warn=True)

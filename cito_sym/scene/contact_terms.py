@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from cito_sym.scene.hulls import footprint, inset_directions
 from cito_sym.scene.layout import Layout
 from cito_sym.scene.scales import Scales
 from cito_sym.symbolic.hull_pairs import HullPairs, PairParameters
-from cito_sym.symbolic.terms import TermTable
+from cito_sym.symbolic.terms import Kind, TermTable
 
 MAX_PAIRS = 2_000_000
 MAX_GROUND_FEATURES = 200_000_000
@@ -29,31 +30,45 @@ class _Hull(NamedTuple):
 
 
 def add_ground(parts: Description, layout: Layout, scales: Scales, table: TermTable) -> list[str]:
-    """Add the ground's terms, and return the body of each vertex that it can touch."""
-    owners: list[str] = []
+    """Add the ground's terms, and return the body of each instance, kind after kind."""
+    owners: dict[Kind, list[str]] = {}
     for body in parts.moving:
         if parts.ground is None or not parts.collisions.get(frozenset((body.name, None)), True):
             continue
         if not body.shapes:
             continue
         carrier, friction = layout.carrier(body.name), max(parts.ground, body.friction)
-        vertices = np.vstack([hull.world for hull in _hulls(body)])
         label = f"contact of {body.name!r} with the ground"
         if parts.planar:
-            arms = _supports(footprint(vertices))
+            arms = _supports(footprint(np.vstack([hull.world for hull in _hulls(body)])))
             weight = friction * body.mass * max(-parts.gravity[2], 0)
             for arm in arms:
                 point = carrier.point(carrier.start + arm)[:2]
                 table.add(kinds.table(), label, [point], (weight / len(arms), scales.smoothing))
             continue
-        owners += [body.name] * len(vertices)
-        entries = 3 * len(owners) * layout.size
-        checks.at_most(entries, MAX_GROUND_FEATURES, "moving vertices times coordinates")
         barriers = [scales.contact(scales.width, body.name)]
-        for vertex in vertices:
-            point = carrier.point(vertex)
-            table.add(kinds.ground(), label, [point], (friction, scales.smoothing), (), barriers)
-    return owners
+        for shape in body.shapes:
+            hull = shape._hull.moved(body.position, body.rotation)
+            entries = 3 * (sum(map(len, owners.values())) + len(hull.centres)) * layout.size
+            checks.at_most(entries, MAX_GROUND_FEATURES, "moving vertices times coordinates")
+            for centre, square in zip(hull.centres, hull.squares, strict=True):
+                kind, axes, radii = _ground_kind(body, square)
+                features = [carrier.point(centre), *map(carrier.direction, axes)]
+                table.add(kind, label, features, (friction, scales.smoothing, *radii), (), barriers)
+                owners.setdefault(kind, []).append(body.name)
+    return [name for names in owners.values() for name in names]
+
+
+def _ground_kind(body: Body, square: Array) -> tuple[Kind, Iterable[Array], Iterable[float]]:
+    """The simplest kind for one ellipsoid of a hull, with the axes and radii that it takes."""
+    if not square.any():
+        return kinds.ground(), (), ()
+    squares, axes = np.linalg.eigh(square)
+    if np.ptp(squares) > 1e-9 * squares[0]:
+        return kinds.ground_ellipsoid(), axes.T[:0:-1], np.sqrt(squares[::-1])
+    assert body.inertia is not None
+    principal = body.rotation @ body.inertia.principal()[1]  # these axes are coordinates
+    return kinds.ground_ball(), principal.T[:2], np.sqrt(squares[1:2])
 
 
 def hull_pairs(parts: Description, layout: Layout, scales: Scales) -> HullPairs:

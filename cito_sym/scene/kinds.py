@@ -188,12 +188,51 @@ def chain(freedoms: tuple[str, ...], branch: bool = False) -> Kind:
     return Kind.define("chain", "smooth", formulas, features=21 + count, parameters=6 * count)
 
 
+def lowest_arm(s: Symbols, features: Expression) -> Expression:
+    """From the centre of a corner, a ball or an ellipsoid above the ground to its lowest point."""
+    if s.parameters.numel() < 5:
+        return ca.vertcat(0, 0, -s.parameters[2] if s.parameters.numel() > 2 else 0)
+    x, y = ca.vertsplit(features[3:], 3)
+    long, wide, thin = ca.vertsplit(s.parameters[2:] ** 2)
+    pulled = (long - thin) * x[2] * x + (wide - thin) * y[2] * y + ca.vertcat(0, 0, thin)
+    reach = ca.sqrt(pulled[2])
+    return -ca.vertcat(pulled[:2] / reach, reach)
+
+
+def surface_velocity(s: Symbols) -> Expression:
+    """The velocity of the body's point that was the lowest at the previous node."""
+    if s.rate.numel() == 3:
+        return s.rate
+    (x, y), (dx, dy) = ca.vertsplit(s.previous[3:], 3), ca.vertsplit(s.rate[3:], 3)
+    z, dz = ca.cross(x, y), ca.cross(dx, y + s.step * dy) + ca.cross(x, dy)
+    arm = lowest_arm(s, s.previous)
+    return s.rate[:3] + dx * ca.dot(x, arm) + dy * ca.dot(y, arm) + dz * ca.dot(z, arm)
+
+
+def _on_ground(s: Symbols) -> Formulas:
+    """The lowest point stays above z = 0, with friction from its load at the previous node."""
+    friction, smoothing = ca.vertsplit(s.parameters[:2])
+    slip = smooth_norm(surface_velocity(s)[:2], smoothing * s.smoothing)
+    height = s.current[2] + lowest_arm(s, s.current)[2]
+    return Formulas(inequalities=height, dissipation=friction * s.loads * slip)
+
+
 @_kind("proximity", features=3, parameters=2, inequalities=1)
 def ground(s: Symbols) -> Formulas:
-    """A vertex stays above z = 0, with Coulomb friction from its load at the previous node."""
-    friction, smoothing = ca.vertsplit(s.parameters)
-    slip = smooth_norm(s.rate[:2], smoothing * s.smoothing)
-    return Formulas(inequalities=s.current[2], dissipation=friction * s.loads * slip)
+    """A corner on the ground. Parameters: Coulomb's coefficient, and its smoothing speed."""
+    return _on_ground(s)
+
+
+@_kind("proximity", features=9, parameters=3, inequalities=1)
+def ground_ball(s: Symbols) -> Formulas:
+    """A ball, given by its centre, two perpendicular axes of its body, and also its radius."""
+    return _on_ground(s)
+
+
+@_kind("proximity", features=9, parameters=5, inequalities=1)
+def ground_ellipsoid(s: Symbols) -> Formulas:
+    """An ellipsoid, given by its centre, its two longest axes, and its radii, longest first."""
+    return _on_ground(s)
 
 
 @_kind("steep", features=2, parameters=2)

@@ -1,4 +1,4 @@
-"""Convex shapes: each is a hull for contact, with the exact shape's moments for inertia."""
+"""Convex shapes: how each makes contact, the polyhedron that shows it, and its moments."""
 
 from __future__ import annotations
 
@@ -12,19 +12,23 @@ from cito_sym import checks
 from cito_sym.checks import Array
 from cito_sym.errors import InputError
 from cito_sym.scene.hulls import convex_hull, extreme_points
+from cito_sym.scene.round_hulls import RoundHull
 
 MAX_HULL_POINTS = 1_000_000
+RIM = 0.01  # of a cylinder's radius: how far its rims are rounded, so that contact is smooth
+FACE_SUPPORTS = 5 / 6  # of that radius: with the centre, they resist spin as even pressure does
 
 
 class Shape:
     """A convex solid, placed in its body's frame by ``position`` (m) and ``rotation``.
 
     Attributes:
-        vertices: The corners of the hull that makes contact, (n, 3), in the body's frame.
+        vertices: The corners of its polyhedron, (n, 3), in the body's frame. A round shape is
+            drawn as that polyhedron, and makes contact as it only if ``segments`` was given.
         volume: Of the exact shape, in m^3.
         centroid: Of the exact shape, in the body's frame.
         second_moment: The integral of x x^T over the exact shape, about the body's origin, in m^5.
-        error: The largest distance between the hull and the exact shape, in m.
+        error: The largest distance between the polyhedron and the exact shape, in m.
     """
 
     def __init__(
@@ -37,6 +41,7 @@ class Shape:
         *,
         centroid: ArrayLike = (0, 0, 0),
         error: float = 0.0,
+        exact: RoundHull | None = None,
     ) -> None:
         kind = type(self).__name__
         checks.at_most(len(vertices), checks.MAX_HULL_VERTICES, f"vertices in a {kind}")
@@ -50,6 +55,7 @@ class Shape:
             turn @ covariance @ turn.T + np.outer(self.centroid, self.centroid)
         )
         self.error = float(error)
+        self._hull = (exact or RoundHull.of_corners(vertices)).moved(offset, turn)
 
     def moved(self, position: Array, rotation: Array) -> Shape:
         """The same solid, rotated about the body's origin and then shifted."""
@@ -64,6 +70,7 @@ class Shape:
             rotation,
             centroid=self.centroid,
             error=self.error,
+            exact=self._hull,
         )
         return moved
 
@@ -105,7 +112,7 @@ class Hull(Shape):
 
 
 class Sphere(Shape):
-    """A sphere, as a hull with ``segments`` (a multiple of 4) edges round its equator."""
+    """A sphere. Given ``segments`` (a multiple of 4), a hull of that many edges round."""
 
     def __init__(
         self,
@@ -113,10 +120,10 @@ class Sphere(Shape):
         *,
         position: ArrayLike = (0, 0, 0),
         rotation: Any = None,
-        segments: int = 12,
+        segments: int | None = None,
     ) -> None:
         radius = checks.positive(radius, "a Sphere's radius")
-        dome = _dome(segments)
+        dome = _dome(_segments(segments, 12))
         super().__init__(
             radius * np.vstack([dome, -dome[dome[:, 2] > 0]]),
             4 / 3 * np.pi * radius**3,
@@ -124,11 +131,12 @@ class Sphere(Shape):
             position,
             rotation,
             error=radius * _dome_error(dome),
+            exact=None if segments else _balls(radius, [0.0]),
         )
 
 
 class Cylinder(Shape):
-    """A cylinder along its own z axis, as a prism with ``segments`` (a multiple of 4) sides."""
+    """A cylinder along its own z axis. Given ``segments`` (a multiple of 4), it is a prism."""
 
     def __init__(
         self,
@@ -137,25 +145,26 @@ class Cylinder(Shape):
         *,
         position: ArrayLike = (0, 0, 0),
         rotation: Any = None,
-        segments: int = 16,
+        segments: int | None = None,
     ) -> None:
         radius = checks.positive(radius, "a Cylinder's radius")
         length = checks.positive(length, "a Cylinder's length")
-        top = _ring(_segments(segments), radius, length / 2)
+        top = _ring(_segments(segments, 16), radius, length / 2)
         super().__init__(
             np.vstack([top, -top]),
             np.pi * radius**2 * length,
             np.diag([radius**2 / 4, radius**2 / 4, length**2 / 12]),
             position,
             rotation,
-            error=radius * (1 - np.cos(np.pi / segments)),
+            error=radius * (1 - np.cos(np.pi / len(top))),
+            exact=None if segments else _discs(radius, length),
         )
 
 
 class Capsule(Shape):
     """A capsule along its own z axis, with ``length`` between the centres of its caps.
 
-    Its hull has ``segments`` (a multiple of 4) sides.
+    Given ``segments`` (a multiple of 4), it is a hull with that many sides.
     """
 
     def __init__(
@@ -165,11 +174,11 @@ class Capsule(Shape):
         *,
         position: ArrayLike = (0, 0, 0),
         rotation: Any = None,
-        segments: int = 8,
+        segments: int | None = None,
     ) -> None:
         radius = checks.positive(radius, "a Capsule's radius")
         length = checks.positive(length, "a Capsule's length")
-        dome = _dome(segments)
+        dome = _dome(_segments(segments, 8))
         top = radius * dome + (0, 0, length / 2)
         shaft, caps = np.pi * radius**2 * length, 4 / 3 * np.pi * radius**3
         across = shaft * radius**2 / 4 + caps * radius**2 / 5
@@ -182,11 +191,45 @@ class Capsule(Shape):
             position,
             rotation,
             error=radius * _dome_error(dome),
+            exact=None if segments else _balls(radius, [length / 2, -length / 2]),
         )
 
 
-def _segments(value: int) -> int:
-    segments = checks.count(value, "segments", least=4)
+class Ellipsoid(Shape):
+    """An ellipsoid with these three semi-axes, in m, along its own x, y and z."""
+
+    def __init__(
+        self, radii: ArrayLike, *, position: ArrayLike = (0, 0, 0), rotation: Any = None
+    ) -> None:
+        sizes, ball = checks.array(radii, "an Ellipsoid's radii", (3,)), Sphere(1)
+        checks.positive(sizes.min(), "each of an Ellipsoid's radii")
+        super().__init__(
+            ball.vertices * sizes,
+            ball.volume * sizes.prod(),
+            np.diag(sizes**2 / 5),
+            position,
+            rotation,
+            error=sizes.max() * ball.error,
+            exact=RoundHull(np.zeros((1, 3)), np.diag(sizes**2)[None]),
+        )
+
+
+def _balls(radius: float, heights: list[float]) -> RoundHull:
+    squares = np.tile(radius**2 * np.eye(3), (len(heights), 1, 1))
+    return RoundHull(np.outer(heights, (0, 0, 1)), squares)
+
+
+def _discs(radius: float, length: float) -> RoundHull:
+    """Two flat ellipsoids to roll on, and four points in each face to stand on."""
+    rim = min(RIM * radius, length / 4)
+    top = np.vstack([(0, 0, length / 2 - rim), _ring(4, FACE_SUPPORTS * radius, length / 2)])
+    squares = np.zeros((10, 3, 3))
+    squares[[0, 5]] = np.diag([radius, radius, rim]) ** 2
+    return RoundHull(np.vstack([top, -top]), squares)
+
+
+def _segments(value: int | None, default: int) -> int:
+    segments = default if value is None else checks.count(value, "segments", least=4)
     checks.at_most(segments, 128, "segments")
     if segments % 4:
         raise InputError(f"segments must be a multiple of 4, for symmetry, not {segments}")
@@ -201,7 +244,7 @@ def _ring(count: int, radius: float, height: float) -> Array:
 
 def _dome(segments: int) -> Array:
     """Points on the upper half of the unit sphere, in rings that thin out toward the pole."""
-    quarter = _segments(segments) // 4
+    quarter = segments // 4
     rings = [
         _ring(4 * int(np.ceil(quarter * np.cos(angle) - 1e-9)), np.cos(angle), np.sin(angle))
         for angle in np.pi / 2 * np.arange(quarter) / quarter

@@ -71,7 +71,7 @@ class Anatomy:
 
     Attributes:
         angles: Nine feature rows (x, y, c) for each angle atan2(y.c, x.c) that is unwrapped.
-        grounded: The body of each instance of the ground's term.
+        grounded: The body of each instance of ``Model.ground_terms``, table after table.
         notes: What was changed or ignored on the way from the user's description.
     """
 

@@ -158,6 +158,14 @@ class Model:
         """Whether there is any inequality or hull pair for continuation to soften."""
         return bool(len(self.hulls.pairs)) or any(terms.kind.inequalities for terms in self.terms)
 
+    @property
+    def ground_terms(self) -> list[Terms]:
+        """The tables of corners, balls and ellipsoids against the ground.
+
+        An instance's first three features are its centre, and its inequality is its height.
+        """
+        return [terms for terms in self.terms if terms.kind.name.startswith("ground")]
+
     def softened(self, factor: float) -> Model:
         """Barriers ``factor`` times as wide, and smoother friction, at the same resting gaps."""
         if factor == 1:
