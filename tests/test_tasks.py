@@ -7,7 +7,7 @@ import pytest
 
 import cito_sym as cito
 from cito_sym.models import ant, biped, push, rotate
-from examples.benchmarks.tasks import lift_offs
+from examples.benchmarks.robots import lift_offs
 
 
 def solved(name, windows=1):

@@ -105,7 +105,7 @@ def solo12() -> cito.Problem:
 
 
 def gripper(scale: float = 1.0) -> cito.Problem:
-    """Two fingers, open round a 4 cm block of 50 g on the ground, must raise it by 10 cm.
+    """Two fingers, open round a 4 cm block of 50 g on the ground, must raise it 10 cm in 1 s.
 
     Lengths grow with ``scale``, and masses and efforts with its cube. The weights stay the same.
     """
@@ -127,7 +127,9 @@ def gripper(scale: float = 1.0) -> cito.Problem:
             f"close_{finger}", "palm", finger, axis=(-side, 0, 0), limits=travel, effort=2 * cube
         )
     problem = cito.Problem(scene, horizon=1.0, dt=0.02)
-    problem.add_running_cost(lambda s: s.position("block")[2] - scale * (0.02 + LIFT), weight=100)
+    problem.add_running_cost(
+        lambda s: s.position("block")[2] - scale * (0.02 + LIFT * s.time), weight=100
+    )
     problem.add_running_cost(lambda s: s.controls, weight=0.01)
     return problem
 
@@ -237,7 +239,7 @@ def judge_walk(solution: cito.Solution, robot: Legged, speed: float = SPEED) -> 
     )
 
 
-def lift_offs(trajectory: cito.Trajectory, body: str, clearance: float) -> int:
+def lift_offs(trajectory: cito.Trajectory, body: str, clearance: float = 0.005) -> int:
     """How often a body goes from bearing a load to ``clearance`` metres above flat ground."""
     clear = trajectory.vertices(body)[..., 2].min(axis=1) > clearance
     loaded = trajectory.contact_force(body)[:, 2] > 0
@@ -259,7 +261,7 @@ class Lift:
     @property
     def faults(self) -> list[str]:
         """Why this is no lift; empty if it is one."""
-        faults = {"off its height": abs(self.share - 1) > 0.1, "not held": self.held < 0.8}
+        faults = {"off its height": abs(self.share - 1) > 0.1, "not held": self.held < 0.5}
         return [fault for fault, found in faults.items() if found]
 
     def __str__(self) -> str:

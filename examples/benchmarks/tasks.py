@@ -9,8 +9,6 @@ import cito_sym as cito
 from cito_sym.models import push
 from examples.benchmarks.robots import lift_offs
 
-CLEAR = 0.005  # metres above the ground at which a foot counts as lifted
-
 
 def outcome(name, solution):
     """What the task asks for, as reached."""
@@ -31,7 +29,7 @@ def outcome(name, solution):
         feet = [
             body for body in trajectory.body_names if body[:4] == ("shin", "foot")[name == "biped"]
         ]
-        fewest = min(lift_offs(trajectory, foot, CLEAR) for foot in feet)
+        fewest = min(lift_offs(trajectory, foot) for foot in feet)
         said += f"; at least {fewest} lift-offs a foot"
     if name == "biped":
         said += f"; height within {np.abs(torso[:, 2] - torso[0, 2]).max():.3f} m"
