@@ -19,7 +19,7 @@ class FileError(CitoError):
 
 
 class SetupError(CitoError):
-    """An optional package or a working C compiler is missing."""
+    """An optional package is missing, or the C cannot be compiled or loaded."""
 
 
 class SimulationError(CitoError):

@@ -6,7 +6,6 @@ import os
 import shutil
 import subprocess
 import sys
-import warnings
 from pathlib import Path
 
 import casadi
@@ -162,7 +161,6 @@ def test_a_broken_compiler_is_passed_over(monkeypatch):
 
 
 def test_zig_steps_in_and_keeps_its_cache_in_ours(cache, tmp_path, monkeypatch):
-    pytest.importorskip("ziglang")
     monkeypatch.delenv("CC", raising=False)
     monkeypatch.setenv("PATH", str(tmp_path))
     assert find_compiler().kind == "zig"
@@ -173,16 +171,22 @@ def test_zig_steps_in_and_keeps_its_cache_in_ours(cache, tmp_path, monkeypatch):
         find_compiler()
 
 
-def test_without_a_compiler_the_extra_is_named(monkeypatch):
+def test_none_means_zig_with_a_warning(monkeypatch):
     monkeypatch.setenv("CITO_SYM_COMPILER", "none")
-    assert find_compiler() is None
-    with pytest.raises(SetupError, match="'compiler' extra"):
+    with pytest.warns(CitoWarning, match="CITO_SYM_COMPILER=none.*zig"):
+        assert find_compiler().kind == "zig"
+        assert evaluate(UNIT, 0) == 3
+
+
+def test_without_any_compiler_the_mend_is_named(monkeypatch, tmp_path):
+    monkeypatch.delenv("CC", raising=False)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setitem(sys.modules, "ziglang", None)
+    with pytest.raises(SetupError, match=r"no C compiler.*ziglang"):
         load_libraries([UNIT])
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("default")
-        compiler.warn_interpreted()
-        compiler.warn_interpreted()
-    assert ["'compiler' extra" in str(warning.message) for warning in caught] == [True]
+
+
+def test_an_unknown_compiler_is_refused(monkeypatch):
     monkeypatch.setenv("CITO_SYM_COMPILER", "gfortran")
     with pytest.raises(InputError, match="'zig'"):
         find_compiler()

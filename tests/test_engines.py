@@ -1,4 +1,4 @@
-"""One suite for the compiled and the interpreted engine, and comparisons between the two."""
+"""The engine against closed forms, one whole CasADi graph and dense linear algebra."""
 
 import functools
 import os
@@ -13,20 +13,26 @@ import numpy as np
 import pytest
 import scenes
 from numpy.testing import assert_allclose, assert_array_equal
+from reference import Reference
 from scenes import UNEVEN, X, Z, near_the_start
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
 
 import cito_sym as cito
-from cito_sym.dynamics.engine import REGULAR, SINGULAR, SOFT, ControlSet, Curvature, Policy, Roots
+from cito_sym.dynamics.engine import (
+    REGULAR,
+    SINGULAR,
+    SOFT,
+    ControlSet,
+    Curvature,
+    PairContacts,
+    Policy,
+    Roots,
+)
 from cito_sym.dynamics.maximal import MaximalEngine
 from cito_sym.kernels import threads
-from cito_sym.kernels.interpreted import InterpretedEngine
 from cito_sym.models import ant
 from cito_sym.problem.start import at_rest
 
-ENGINES = (MaximalEngine, InterpretedEngine)
-every_engine = pytest.mark.parametrize("engine_type", ENGINES)
 every_scene = pytest.mark.parametrize("build", scenes.EVERY_TERM)
 
 
@@ -40,46 +46,65 @@ def assert_close(first, second, tolerance=1e-9):
     assert_allclose(first, second, rtol=0, atol=tolerance * np.abs(second).max(initial=0))
 
 
-def curvature_of(model, steps):
-    """A random positive matrix on each step's end node, the node before and the controls."""
-    n, m = model.size, model.control_count
-    index = np.append(np.arange(2 * n), 3 * n + np.arange(m))
-    random = np.random.default_rng(3)
+def curvature_of(model, sign=1):
+    """A random positive matrix on each step's end node, the node before and the controls.
+
+    It is given for the engine, and as a dense matrix on all four nodes and then the controls.
+    """
+    n, m, random = model.size, model.control_count, np.random.default_rng(3)
     outer = Roots(np.array([0, 2, 2]), sparse.csr_array(random.standard_normal((3, 2 * n))))
-    roots = random.standard_normal((steps, len(index), len(index)))
-    values = (roots @ roots.transpose(0, 2, 1)).reshape(steps, -1)
-    return Curvature(np.repeat(index, len(index)), np.tile(index, len(index)), values, outer)
+    roots = random.standard_normal((3, 2 * n + m, 2 * n + m))
+    blocks, dense = sign * roots @ roots.transpose(0, 2, 1), np.zeros((4 * n + 3 * m,) * 2)
+    for i, block in enumerate(blocks):
+        own = np.r_[(i + 1) * n + np.arange(n), i * n + np.arange(n), 4 * n + i * m + np.arange(m)]
+        rows = outer.rows.toarray()[outer.steps == i]
+        dense[np.ix_(own, own)] += block + np.pad(rows.T @ rows, (0, m))
+    index = np.append(np.arange(2 * n), 3 * n + np.arange(m))
+    entries = np.repeat(index, len(index)), np.tile(index, len(index)), blocks.reshape(3, -1)
+    return Curvature(*entries, outer), dense
+
+
+@functools.cache
+def linearised(build):
+    """The engine's factor, and the dense Hessian and Jacobian that it should solve with."""
+    model, motion = case(build)
+    curvature, hessian = curvature_of(model)
+    factor = MaximalEngine(model).linearise(motion).factorise(curvature)
+    return factor, hessian, Reference(model).jacobian(motion)
+
+
+def optimality_system(hessian, jacobian):
+    return np.block([[hessian, jacobian.T], [jacobian, np.zeros((len(jacobian),) * 2)]])
 
 
 @every_scene
 @pytest.mark.parametrize("softening", [1, 2])
-def test_residuals_and_jacobians_agree(build, softening):
+def test_residuals_and_jacobians_are_those_of_the_whole_graph(build, softening):
     model, motion = case(build)
     scales = np.random.default_rng(1).uniform(0.5, 2, (3, 4)) if softening > 1 else None
-    compiled, interpreted = (engine(model.softened(softening)) for engine in ENGINES)
+    engine, reference = (make(model.softened(softening)) for make in (MaximalEngine, Reference))
     for velocity in (None, np.ones(model.size)):
-        both = (engine.residuals(motion, scales, velocity) for engine in (compiled, interpreted))
+        both = (each.residuals(motion, scales, velocity) for each in (engine, reference))
         for first, second in zip(*both, strict=True):
             assert_close(first, second)
-    assert_close(*(e.linearise(motion, scales).matrix().toarray() for e in (compiled, interpreted)))
+    expected = reference.jacobian(motion, scales)[:, model.size :]
+    assert_close(engine.linearise(motion, scales).matrix().toarray(), expected)
 
 
-@every_engine
 @pytest.mark.parametrize("build", [scenes.on_ground, scenes.stacked_on_a_slab])
-def test_the_potential_is_infinite_past_a_barrier(engine_type, build):
+def test_the_potential_is_infinite_past_a_barrier(build):
     model, motion = case(build)
     nodes = motion.configurations.copy()
     nodes[2, 2] -= 0.05
-    residuals, potentials = engine_type(model).residuals(replace(motion, configurations=nodes))
+    residuals, potentials = MaximalEngine(model).residuals(replace(motion, configurations=nodes))
     assert np.isfinite(residuals).all()
     assert np.isinf(potentials).tolist() == [False, True, False]
 
 
-@every_engine
-def test_conditions(engine_type):
+def test_conditions():
     model = cito.System(1.0, [0, 0], potential=lambda q: -50 * q[0] ** 2)._lower()
     motion = at_rest(model, np.cumsum([0, 0.01, 0.09, 0.1, 0.2]))  # 1 / dt^2 - 100 on the diagonal
-    engine = engine_type(model)
+    engine = MaximalEngine(model)
     assert engine.linearise(motion, None, 1e-3, 0.5).condition.tolist() == [
         REGULAR,
         SOFT,
@@ -89,23 +114,20 @@ def test_conditions(engine_type):
     assert (engine.linearise(motion).condition == REGULAR).all()
 
 
-@every_engine
 @every_scene
-def test_sweeps_solve_the_whole_optimality_system(engine_type, build):
+def test_sweeps_solve_the_whole_optimality_system(build):
     model, motion = case(build)
     n, m, random = model.size, model.control_count, np.random.default_rng(4)
-    jacobian, curvature = engine_type(model).linearise(motion), curvature_of(model, 3)
     on_nodes, on_controls = random.standard_normal((3, n, 1)), random.standard_normal((3, m, 1))
-    outer = curvature.roots.matrix(3 * (n + m))
-    matrix, hessian = jacobian.matrix(), curvature.matrix(n, m) + outer.T @ outer
-    whole = sparse.block_array([[hessian, matrix.T], [matrix, None]], format="csc")
-    exact = spsolve(whole, -np.append(np.append(on_nodes, on_controls), np.zeros(3 * n)))
+    factor, hessian, _ = linearised(build)
+    matrix, hessian = MaximalEngine(model).linearise(motion).matrix().toarray(), hessian[n:, n:]
+    gradient = np.append(on_nodes, on_controls)
+    exact = np.linalg.solve(optimality_system(hessian, matrix), -np.pad(gradient, (0, 3 * n)))
 
-    factor = jacobian.factorise(curvature)
     reduced = factor.back(on_nodes, on_controls)[1][..., 0]
     step = np.append(*factor.forward(reduced, np.zeros((3, n))))
     assert_allclose(step, exact[: len(step)], atol=1e-7)
-    pull = np.split(hessian @ step + np.append(on_nodes, on_controls), [3 * n])
+    pull = np.split(hessian @ step + gradient, [3 * n])
     multipliers = factor.back(pull[0].reshape(3, n, 1), pull[1].reshape(3, m, 1))[0]
     assert_close(multipliers.ravel(), exact[len(step) :], 1e-6)
     residuals = random.standard_normal((3, n))
@@ -113,39 +135,52 @@ def test_sweeps_solve_the_whole_optimality_system(engine_type, build):
 
 
 @every_scene
-def test_gains_and_partial_sweeps_agree(build):
-    model, motion = case(build)
-    curvature = curvature_of(model, 3)
-    factors = [engine(model).linearise(motion).factorise(curvature) for engine in ENGINES]
-    costs = np.random.default_rng(5).standard_normal((2, model.control_count, 11))
-    assert_close(*(factor.gains for factor in factors), 1e-6)
-    assert_close(*(factor.back(None, costs)[1] for factor in factors), 1e-6)
-
-
-@every_engine
-def test_a_curvature_that_is_not_positive_has_no_factor(engine_type):
-    model, motion = case(scenes.hinge_and_slider)
-    curvature = curvature_of(model, 3)
-    negative = replace(curvature, values=-curvature.values)
-    assert engine_type(model).linearise(motion).factorise(negative) is None
+def test_gains_are_the_best_response_of_the_steps_that_remain(build):
+    factor, hessian, jacobian = linearised(build)
+    n, m = len(jacobian) // 3, factor.gains.shape[1]
+    expected = np.zeros((3, m, 2 * n))
+    for i in range(3):
+        free = np.r_[4 * n + i * m : len(hessian), (i + 1) * n : 4 * n]
+        given = np.r_[i * n : (i + 1) * n, max(i - 1, 0) * n : i * n]
+        system = optimality_system(hessian[np.ix_(free, free)], jacobian[i * n :, free])
+        push = np.vstack([hessian[np.ix_(free, given)], jacobian[i * n :, given]])
+        expected[i, :, : len(given)] = -np.linalg.solve(system, push)[:m]
+    assert_close(factor.gains, expected, 1e-6)
 
 
 @every_scene
-def test_walks_obey_the_dynamics_and_agree(build):
+def test_a_partial_sweep_gives_the_schur_complement(build):
+    factor, hessian, jacobian = linearised(build)
+    n, m = len(jacobian) // 3, factor.gains.shape[1]
+    costs = np.random.default_rng(5).standard_normal((2, m, 11))
+    columns = np.pad(costs.reshape(2 * m, 11), ((3 * n, m + 3 * n), (0, 0)))
+    system = optimality_system(hessian[n:, n:], jacobian[:, n:])
+    reduced = factor.back(None, costs)[1].reshape(2 * m, 11)
+    assert_close(reduced.T @ reduced, columns.T @ np.linalg.solve(system, columns), 1e-6)
+
+
+def test_a_curvature_that_is_not_positive_has_no_factor():
+    model, motion = case(scenes.hinge_and_slider)
+    assert MaximalEngine(model).linearise(motion).factorise(curvature_of(model, -1)[0]) is None
+
+
+@every_scene
+def test_walks_obey_the_dynamics(build):
     model, motion = case(build)
-    compiled, interpreted = engines = [engine(model) for engine in ENGINES]
-    walks = [e.walk(UNEVEN, Policy(motion.controls), ControlSet.of(model), 1e-9) for e in engines]
-    assert all(walk.complete for walk in walks)
-    assert np.abs(compiled.residuals(walks[1].motion)[0]).max() < 1e-7
-    assert np.abs(interpreted.residuals(walks[0].motion)[0]).max() < 1e-7
-    assert_close(*(walk.motion.vector for walk in walks), 1e-8)
+    engine, reference = MaximalEngine(model), Reference(model)
+    walk = engine.walk(UNEVEN, Policy(motion.controls), ControlSet.of(model), 1e-9)
+    assert walk.complete
+    assert_array_equal(walk.motion.controls, motion.controls)
+    residuals = reference.residuals(walk.motion)[0].ravel()
+    assert np.abs(residuals).max() < 1e-7
+    by_nodes = reference.jacobian(walk.motion)[:, model.size : 4 * model.size]
+    assert np.abs(np.linalg.solve(by_nodes, residuals)).max() < 1e-8
 
 
-@every_engine
 @pytest.mark.parametrize("sensed", [None, np.array([[0, 0], [0, 0], [2, 0]])])
-def test_a_walk_follows_its_policy_within_the_control_set(engine_type, sensed):
+def test_a_walk_follows_its_policy_within_the_control_set(sensed):
     model, target = case(scenes.hinge_and_slider)
-    engine, random = engine_type(model), np.random.default_rng(6)
+    engine, random = MaximalEngine(model), np.random.default_rng(6)
     target = replace(target, controls=np.zeros((3, 2)))
     gains = 20 * random.standard_normal((3, 2, 2 * model.size))
     nodes = target.configurations
@@ -163,29 +198,26 @@ def test_a_walk_follows_its_policy_within_the_control_set(engine_type, sensed):
     assert engine.walk(UNEVEN, policy, free, 1e-9, cancelled=np.ones(1, np.int32)).solved == 0
 
 
-@every_engine
-def test_kicks_add_to_the_velocity(engine_type):
+def test_kicks_add_to_the_velocity():
     model, kicks = cito.System(3.0, [0.0], [1.0])._lower(), np.array([[1.0], [-3.0], [0.5]])
     policy = Policy(np.zeros((3, 0)), kicks=kicks)
-    motion = engine_type(model).walk(UNEVEN, policy, ControlSet.of(model), 1e-9).motion
+    motion = MaximalEngine(model).walk(UNEVEN, policy, ControlSet.of(model), 1e-9).motion
     assert_allclose(model.velocities(motion)[:, 0], [1, 2, -1, -0.5])
 
 
-@every_engine
-def test_a_walk_stops_at_a_step_with_no_solution(engine_type):
+def test_a_walk_stops_at_a_step_with_no_solution():
     model = cito.System(1, [1.0], potential=lambda q: ca.sqrt(q[0]), gravity=[-50])._lower()
     times, idle = 0.1 * np.arange(4), Policy(np.zeros((3, 0)))
-    walk = engine_type(model).walk(times, idle, ControlSet.of(model), 1e-9)
+    walk = MaximalEngine(model).walk(times, idle, ControlSet.of(model), 1e-9)
     assert walk.solved == 1 and np.isfinite(walk.motion.configurations).all()
 
 
-@every_engine
-def test_crossings_and_clearances(engine_type):
+def test_crossings_and_clearances():
     scene = scenes.cube(velocity=50 * X)
     scene.add_body("roof", scenes.CUBE, position=0.8 * Z, static=True)
     scene.add_body("wall", cito.Box((0.002, 2, 2)), position=0.7 * X, static=True)
     model = scene._lower()
-    engine, motion = engine_type(model), at_rest(model, UNEVEN)
+    engine, motion = MaximalEngine(model), at_rest(model, UNEVEN)
     motion.configurations[:, 0] = 0, 0.4, 1.0, 1.2
     assert engine.crossings(motion).tolist() == [-1, 1, -1]
     distances, pairs = engine.clearances(motion.configurations + 0.1 * np.eye(12)[2])
@@ -196,11 +228,11 @@ def test_crossings_and_clearances(engine_type):
 
 
 @pytest.mark.parametrize("build", [scenes.stacked_on_a_slab, scenes.planar_push, scenes.on_ground])
-def test_contacts_agree(build):
+def test_contacts_are_those_of_each_pair_alone(build):
     model, motion = case(build)
-    compiled, interpreted = (engine(model).contacts(motion) for engine in ENGINES)
-    assert len(compiled.node) == (0 if build is scenes.on_ground else 6)
-    for first, second in zip(compiled, interpreted, strict=True):
+    found, expected = MaximalEngine(model).contacts(motion), Reference(model).contacts(motion)
+    assert len(found.node) == (0 if build is scenes.on_ground else 6)
+    for first, second in zip(found, PairContacts.of(expected), strict=True):
         assert_close(first, second, 1e-8)
 
 
@@ -225,7 +257,7 @@ print(solution.status, solution.objective, solution.trajectory.contacts.min_gap)
 """
 
 
-def test_with_no_compiler_a_plan_is_the_same_after_one_warning(tmp_path, capsys):
+def test_with_no_system_compiler_zig_gives_the_same_plan_after_one_warning(tmp_path, capsys):
     run = subprocess.run(
         [sys.executable, "-c", SWING_UP],
         cwd=Path(__file__).parent,
@@ -233,8 +265,8 @@ def test_with_no_compiler_a_plan_is_the_same_after_one_warning(tmp_path, capsys)
         capture_output=True,
         text=True,
     )
-    assert run.stderr.count("Warning:") == run.stderr.count("no C compiler") == 1, run.stderr
-    assert not list(tmp_path.iterdir())
+    assert run.stderr.count("Warning:") == run.stderr.count("means zig") == 1, run.stderr
+    assert any((tmp_path / "zig").iterdir())
     exec(SWING_UP, {})
     (status, *figures), (_, *compiled) = run.stdout.split(), capsys.readouterr().out.split()
     assert status == "converged"

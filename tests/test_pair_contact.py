@@ -15,9 +15,8 @@ from scipy.spatial.transform import Rotation
 from cito_sym.dynamics.pair import pair_contact, pair_library
 from cito_sym.dynamics.pair_compiled import CompiledPair
 from cito_sym.dynamics.pair_model import HullPair, PairStatus
-from cito_sym.errors import CitoWarning, InputError
+from cito_sym.errors import InputError
 from cito_sym.kernels.compiler import find_compiler
-from cito_sym.kernels.pair_interpreted import InterpretedPair
 from cito_sym.kernels.sources import pair_files
 from cito_sym.symbolic.plane import plane_functions
 from cito_sym.symbolic.smooth import barrier
@@ -123,11 +122,10 @@ def test_matches_the_80_digit_cases(case):
     check_case(case)
 
 
-def test_matches_them_without_a_compiler(monkeypatch):
-    monkeypatch.setenv("CITO_SYM_COMPILER", "none")
+def test_matches_them_when_zig_compiles(monkeypatch):
+    monkeypatch.setenv("CITO_SYM_COMPILER", "zig")
     for case in CASES:
-        with pytest.warns(CitoWarning, match="interpreted"):
-            check_case(case)
+        check_case(case)
 
 
 def check_optimal(pair, poses, rates, gap):
@@ -184,11 +182,9 @@ def test_solves_converge_at_both_ends_of_the_barrier():
             assert np.isfinite(friction.by_poses).all()
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize("make", [compiled, InterpretedPair])
-def test_numbers_that_are_not_finite_never_pass_as_a_result(make):
+def test_numbers_that_are_not_finite_never_pass_as_a_result():
     pair, poses, rates, _ = sample("parallel", np.random.default_rng(6), 0.5)
-    kernel = make(pair)
+    kernel = compiled(pair)
     for bad, index in itertools.product((np.nan, np.inf), range(24)):
         spoil = np.where(np.arange(24) == index, bad, 0)
         assert kernel.potential(poses + spoil).value == np.inf
@@ -233,17 +229,47 @@ def check_derivatives(kernel, poses, rates, pose_step, rate_step):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_interpreted_agrees_with_compiled(kind):
+def test_results_by_pose_are_sums_of_those_by_vertex(kind):
     rng = np.random.default_rng(200 + KINDS.index(kind))
-    for depth in (0.1, 0.6, 0.9, 1.1, -0.5):
+    for depth in (0.1, 0.6, 0.9):
         pair, poses, rates, _ = sample(kind, rng, depth)
-        results = []
-        for kernel in (compiled(pair), InterpretedPair(pair)):
-            grip = kernel.grip(poses)[2]
-            found = (*kernel.potential(poses), *kernel.friction(grip, rates))
-            results.append((*found, *kernel.report(grip, rates), kernel.distance(poses)))
-        for fast, slow in zip(*results, strict=True):
-            assert np.array_equal(fast, slow) or error(slow, fast) < 1e-7
+        kernel, points, count = compiled(pair), place(pair, poses), len(pair.vertices_a)
+        _, value, grip = kernel.grip(poses)
+        _, plane, dissipation, rows = kernel.vertex_forces(grip, place(pair, rates))
+        lift = np.array([place(pair, unit).ravel() for unit in np.eye(24)])
+        potential, friction = kernel.potential(poses), kernel.friction(grip, rates)
+        report, loads = kernel.report(grip, rates), rows[:, 6]
+        point, normal = loads @ points / loads.sum(), plane[:3] / np.linalg.norm(plane[:3])
+        speeds = [
+            np.append(1, np.linalg.solve(frame[1:].T, point - frame[0])) @ rate
+            for frame, rate in zip(poses.reshape(2, 4, 3), rates.reshape(2, 4, 3), strict=True)
+        ]
+        for by_pose, by_vertex in (
+            (potential.value, value),
+            (potential.gradient, lift @ rows[:, :3].ravel()),
+            (friction.value, dissipation),
+            (friction.gradient, lift @ rows[:, 3:6].ravel()),
+            (report.point, point),
+            (report.normal, normal),
+            (report.load, loads[:count].sum()),
+            (report.slip, np.linalg.norm(np.cross(speeds[0] - speeds[1], normal))),
+        ):
+            assert error(by_pose, by_vertex) < 1e-7
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("depth", "status", "value"),
+    [(1.1, PairStatus.APART, 0), (-0.5, PairStatus.OVERLAPPING, np.inf)],
+)
+def test_outside_the_barrier_there_is_no_force(kind, depth, status, value):
+    pair, poses, rates, gap = sample(kind, np.random.default_rng(300 + KINDS.index(kind)), depth)
+    kernel = compiled(pair)
+    potential, (gripped, _, grip) = kernel.potential(poses), kernel.grip(poses)
+    assert (potential.status, gripped, potential.value) == (status, status, value)
+    assert kernel.distance(poses) == pytest.approx(max(gap, 0), abs=1e-12)
+    results = *potential[2:], *kernel.friction(grip, rates)[1:], kernel.report(grip, rates).load
+    assert not any(map(np.any, results))
 
 
 def test_distance_is_zero_exactly_when_a_linear_program_finds_a_common_point():
@@ -275,14 +301,13 @@ def test_a_sliding_box_reports_coulomb_friction():
     )
 
 
-@pytest.mark.parametrize(("make", "trials"), [(compiled, 90), (InterpretedPair, 18)])
-def test_impact_is_just_before_the_first_sampled_hit(make, trials):
-    rng, times, hits = np.random.default_rng(4), np.linspace(0, 1, 201), 0
+def test_impact_is_just_before_the_first_sampled_hit():
+    rng, times, hits, trials = np.random.default_rng(4), np.linspace(0, 1, 201), 0, 90
     for trial in range(trials):
         pair, start, _, gap = sample(KINDS[trial % len(KINDS)], rng, rng.uniform(1, 20))
         motion = rng.normal(size=24) * gap * rng.choice([0.3, 3, 100])
         kernel, margin = compiled(pair), gap * rng.uniform(0.01, 0.9)
-        impact = make(pair).impact(start, start + motion, margin)
+        impact = kernel.impact(start, start + motion, margin)
         assert all(kernel.distance(start + t * motion) > margin for t in times * min(impact, 1))
         if impact != 2:
             hits += 1
@@ -292,9 +317,8 @@ def test_impact_is_just_before_the_first_sampled_hit(make, trials):
     assert 0 < hits < trials
 
 
-@pytest.mark.parametrize("make", [compiled, InterpretedPair])
-def test_impact_tells_crossing_from_moving_together(make):
-    kernel = make(HullPair(CUBE * 0.1, CUBE * [10, 10, 1e-3], 1e-3, 0, 1, 1, 0.01, 1e-9))
+def test_impact_tells_crossing_from_moving_together():
+    kernel = compiled(HullPair(CUBE * 0.1, CUBE * [10, 10, 1e-3], 1e-3, 0, 1, 1, 0.01, 1e-9))
 
     def stacked(height, shift=0, spin=0):
         matrix = turn(np.array([0.6, 0.8, 0.3]) * spin)
