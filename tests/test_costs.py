@@ -108,3 +108,15 @@ def test_later_changes_to_a_scene_do_not_reach_its_problem():
     problem = cito.Problem(scene, horizon=0.1, dt=0.1)
     scene.add_body("late", scenes.CUBE, mass=1.0, position=(1, 0, 0))
     assert len(problem.nlp().guess) == 12
+
+
+def test_a_misspelt_member_of_the_state_is_answered_with_the_right_ones():
+    scene, listed = scenes.cube(), r"state 'postion'; the choices are: .*'controls'.*'position'"
+    with pytest.raises(cito.CitoError, match=f"running cost 1 .*{listed}") as caught:
+        cito.Problem(scene).add_running_cost(lambda s: s.postion("box"))
+    assert "CasADi" not in str(caught.value) and "'_" not in str(caught.value)
+    with pytest.raises(cito.CitoError, match="CasADi expression"):
+        cito.Problem(scene).add_running_cost(lambda s: s.position("box").postion)
+    scene.add_potential(lambda s: s.postion("box")[2])
+    with pytest.raises(cito.CitoError, match=listed):
+        cito.Problem(scene)

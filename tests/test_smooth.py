@@ -36,9 +36,9 @@ def test_barriers_are_the_papers(x):
 
 @pytest.mark.parametrize("length", [0, 1.0, 3.0, 3.5, 5.0, 6.0, 1e6])
 def test_clamp_and_cutoff_are_the_papers(length):
-    unit, part = np.array([0.6, -0.8]), blend(length / 3 - 1)
-    value, *slopes = with_derivatives(lambda x: smooth.clamp(x, 3.0), length * unit)
-    assert value == pytest.approx(((1 - part) * length + part * 6) * unit)
+    part = blend(length / 3 - 1)
+    scale, *slopes = with_derivatives(lambda x: smooth.clamp_scale(x, 3.0), length)
+    assert scale * length == pytest.approx((1 - part) * length + part * 6)
     assert all(np.isfinite(slope).all() for slope in slopes)
     assert float(smooth.cutoff(length, 3.0)) == pytest.approx(1 - part)
 

@@ -36,14 +36,12 @@ def band_barrier(x: Expression, width: Expression) -> Expression:
 
 
 def clamp_scale(length: Expression, limit: Expression) -> Expression:
-    """The factor by which ``clamp`` scales a vector of this finite length."""
+    """The factor by which the paper's clamp scales a vector of this finite length.
+
+    It is 1 up to ``limit``, and then blends smoothly into giving a constant length of 2 limit.
+    """
     blend = smoothstep(length / limit - 1)
     return 1 - blend + blend * 2 * limit / ca.fmax(length, limit)
-
-
-def clamp(x: Expression, limit: Expression) -> Expression:
-    """x while |x| <= limit, blending smoothly into a constant length of 2 limit."""
-    return x * clamp_scale(ca.sqrt(ca.fmax(ca.sumsqr(x), limit**2 / 4)), limit)
 
 
 def cutoff(energy: Expression, limit: Expression) -> Expression:

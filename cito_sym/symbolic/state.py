@@ -9,6 +9,7 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
+from cito_sym import checks
 from cito_sym.errors import CitoError, InputError
 from cito_sym.symbolic.anatomy import Anatomy
 from cito_sym.symbolic.smooth import Expression, rotation_vector
@@ -107,6 +108,12 @@ def trace(function: Callable[..., Any], what: str, *arguments: Any, scalar: bool
     except CitoError:
         raise
     except Exception as error:
+        if isinstance(error, AttributeError) and isinstance(error.obj, State):
+            members = [name for name in dir(error.obj) if not name.startswith("_")]
+            try:
+                checks.known_name(error.name, members, "member of the state")
+            except InputError as unknown:
+                raise InputError(f"{what} reads an {unknown}") from error
         cause = str(error).strip().splitlines() or [type(error).__name__]
         raise InputError(
             f"{what} does not give a CasADi expression: {cause[-1 if '.cpp' in cause[0] else 0]}. "
