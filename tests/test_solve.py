@@ -10,18 +10,12 @@ from solver_problems import between_walls, cart_pole, pendulum, shove, swing, tw
 import cito_sym as cito
 from cito_sym.problem.program import Program
 from cito_sym.solver.certificate import certify
+from examples.benchmarks.kkt import kkt_faults
 
 
 def assert_kkt(problem, solution, tolerance=1e-3):
-    nlp, x = problem.nlp(solution.trajectory.times), solution.x
-    gradient = nlp.gradient(x) + nlp.jacobian(x).T @ solution.multipliers
-    gradient = np.where(x >= nlp.upper - 1e-7, np.maximum(gradient, 0), gradient)
-    gradient = np.where(x <= nlp.lower + 1e-7, np.minimum(gradient, 0), gradient)
     assert solution.status == "converged", solution.message
-    assert (nlp.lower <= x).all() and (x <= nlp.upper).all()
-    assert np.abs(nlp.residual(x)).sum() <= tolerance
-    assert np.linalg.norm(gradient) <= tolerance
-    assert solution.objective == pytest.approx(nlp.objective(x))
+    assert kkt_faults(problem, solution, tolerance) == []
 
 
 def test_the_cart_pole_swings_up():

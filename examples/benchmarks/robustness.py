@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import cito_sym as cito
+from examples.benchmarks.kkt import kkt_faults
 from examples.benchmarks.random_cases import case
 
 
@@ -25,23 +26,18 @@ class Outcome:
 
 def faults(problem, solution):
     """What is wrong with a result, judged through the public NLP and not by the certificate."""
-    nlp, x = problem.nlp(solution.trajectory.times), solution.x
-    if not np.isfinite([*x, *solution.multipliers, solution.objective]).all():
+    if not np.isfinite([*solution.x, *solution.multipliers, solution.objective]).all():
         return ["NaN"]
     if solution.status != "converged":
         return []
-    gradient = nlp.gradient(x) + nlp.jacobian(x).T @ solution.multipliers
-    gradient = np.where(x >= nlp.upper - 1e-7, np.maximum(gradient, 0), gradient)
-    gradient = np.where(x <= nlp.lower + 1e-7, np.minimum(gradient, 0), gradient)
     trajectory = solution.trajectory
     determinants = [np.linalg.det(trajectory.rotation(name)) for name in trajectory.body_names]
     checks = {
-        "residual": np.abs(nlp.residual(x)).sum() <= 1e-3,
-        "stationarity": np.linalg.norm(gradient) <= 1e-3,
         "rotations": np.allclose(determinants, 1, atol=5e-3),
         "penetration": trajectory.contacts.min_gap > 0,
     }
-    return [f"false certificate: {name}" for name, holds in checks.items() if not holds]
+    failed = kkt_faults(problem, solution) + [name for name, holds in checks.items() if not holds]
+    return [f"false certificate: {name}" for name in failed]
 
 
 def run(seed, time_limit=60.0):
