@@ -1,15 +1,13 @@
 """Plan robot motions through contact."""
 
+from cito_sym.api.many import solve_many
+from cito_sym.api.outputs import Solution, Trajectory, load
+from cito_sym.api.simulate import simulate
+from cito_sym.api.solve import solve
 from cito_sym.dynamics.pair import pair_contact
 from cito_sym.errors import CitoError, CitoWarning
 from cito_sym.export.standalone import casadi_functions, generate_c
-from cito_sym.planning.many import solve_many
-from cito_sym.planning.simulation import simulate
-from cito_sym.planning.solve import solve
 from cito_sym.problem.problem import Problem
-from cito_sym.results.solution import Solution
-from cito_sym.results.solution_file import load
-from cito_sym.results.trajectory import Trajectory
 from cito_sym.robots.load import load_robot
 from cito_sym.scene.joints import Axis
 from cito_sym.scene.scene import Scene

@@ -1,12 +1,13 @@
 """Many starts, on local processes and on a loopback Dask cluster."""
 
+import inspect
 import os
 import signal
 import subprocess
 import sys
 import threading
 import time
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 
 import casadi as ca
@@ -15,8 +16,10 @@ import pytest
 from small_models import mass_point, problem
 
 import cito_sym as cito
+from cito_sym.api.arguments import ManyOptions, SolveOptions
+from cito_sym.api.many import ranked
 from cito_sym.planning import worker
-from cito_sym.planning.many import ranked
+from cito_sym.solver.options import Options
 
 
 def two_valleys():
@@ -117,6 +120,15 @@ def test_a_script_needs_no_main_guard(tmp_path):
 def test_bad_input(arguments, cause):
     with pytest.raises(cito.CitoError, match=cause):
         cito.solve_many(**{"problems": mass_point(), **arguments})
+
+
+@pytest.mark.parametrize(
+    ("function", "keywords"), [(cito.solve, SolveOptions), (cito.solve_many, ManyOptions)]
+)
+def test_every_option_has_a_type_and_a_description(function, keywords):
+    options = {item.name for item in fields(Options)}
+    assert set(keywords.__annotations__) == options - set(inspect.signature(function).parameters)
+    assert all(f"{name}: " in cito.solve.__doc__ for name in options)
 
 
 def test_a_cluster_outlives_a_killed_worker():

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -87,13 +88,32 @@ def test_a_result_is_replaced_only_on_request_and_then_wholly(solution, tmp_path
     assert names(tmp_path) == {"summary.json", "trajectory.csv", "notes.txt"}
 
 
+@pytest.mark.usefixtures("no_pictures")
+def test_every_result_is_of_a_public_class_that_pickles_and_saves(solution, tmp_path):
+    solution.save(tmp_path / "whole")
+    loaded, samples = cito.load(tmp_path / "whole"), solution.trajectory.resample(50)
+    solutions = [solution, solution.windows[1], loaded, loaded.windows[0]]
+    trajectories = [*(each.trajectory for each in solutions), samples, samples.resample(20)]
+    trajectories.append(cito.simulate(cito.System(1.0, [0.0], [1.0]), 0.1))
+    for kind, reading, originals in (
+        (cito.Solution, "x", solutions),
+        (cito.Trajectory, "configurations", trajectories),
+    ):
+        for original in originals:
+            copy = pickle.loads(pickle.dumps(original))
+            assert type(original) is type(copy) is kind
+            assert np.array_equal(getattr(copy, reading), getattr(original, reading))
+            copy.save(tmp_path / "copy", overwrite=True)
+            times = getattr(original, "trajectory", original).times
+            assert np.array_equal(columns(tmp_path / "copy" / "trajectory.csv")["time"], times)
+
+
 def test_a_failing_picture_loses_nothing_else(solution, tmp_path, monkeypatch):
     def fail(_, path, **__):
         path.write_text("half")
         raise RuntimeError("no ink")
 
-    for module, function in results.PICTURES.values():
-        monkeypatch.setattr(f"cito_sym.view.{module}.{function}", fail)
+    monkeypatch.setattr(results, "PICTURES", dict.fromkeys(results.PICTURES, fail))
     with pytest.warns(cito.CitoWarning, match="was not written: no ink"):
         solution.save(tmp_path)
     assert names(tmp_path) == PLAIN

@@ -15,7 +15,7 @@ from cito_sym.view.convergence import convergence_figure, draw_convergence
 from cito_sym.view.gif import write_gif
 from cito_sym.view.motion import draw_motion, motion_figure
 from cito_sym.view.render import Layer, render
-from cito_sym.view.stage import Stage
+from cito_sym.view.tableau import Tableau
 from cito_sym.view.timeline import MOST_ROWS, Timeline
 
 
@@ -42,7 +42,7 @@ def floating(*bodies, ground=False):
         scene.add_ground()
     for index, (shape, position, static) in enumerate(bodies):
         scene.add_body(f"body {index}", shape, mass=1.0, position=position, static=static)
-    return Stage(cito.simulate(scene, 0.01, 0.01))
+    return Tableau(cito.simulate(scene, 0.01, 0.01))
 
 
 def test_a_box_has_the_outline_and_depth_of_its_projection():
@@ -58,8 +58,8 @@ def test_a_box_has_the_outline_and_depth_of_its_projection():
 def test_a_wall_veils_a_body_only_from_in_front():
     def strength(wall_at):
         wall = scenes.box(20, 0.1, 20), (0, wall_at, 0), True
-        stage = floating((scenes.box(0.05), (0, 0, 0), False), wall)
-        red, _, blueness = render(stage, overview(stage, 100, 100), [0], 1).getpixel((45, 55))
+        tableau = floating((scenes.box(0.05), (0, 0, 0), False), wall)
+        red, _, blueness = render(tableau, overview(tableau, 100, 100), [0], 1).getpixel((45, 55))
         return blueness - red
 
     assert strength(1) > 100
@@ -67,9 +67,9 @@ def test_a_wall_veils_a_body_only_from_in_front():
 
 
 def test_a_hovering_body_casts_its_shadow_straight_down():
-    stage = floating((scenes.box(0.1), (0, 0, 0.2), False), ground=True)
-    camera = overview(stage, 300, 300)
-    image = render(stage, camera, [0], 100.0)
+    tableau = floating((scenes.box(0.1), (0, 0, 0.2), False), ground=True)
+    camera = overview(tableau, 300, 300)
+    image = render(tableau, camera, [0], 100.0)
     under, beside = camera.project(np.array([[0.02, 0.02, 0], [0.09, 0.02, 0]]))[:, :2].tolist()
     assert image.getpixel(tuple(under))[0] < 0.9 * image.getpixel(tuple(beside))[0]
 
@@ -79,10 +79,10 @@ def test_a_hovering_body_casts_its_shadow_straight_down():
     [scenes.sliding, lambda: scenes.sliding(far_hulls=200), scenes.dropped_on_slab, scenes.pucks],
 )
 def test_every_close_up_holds_the_bodies_at_a_good_size(motion):
-    stage = Stage(motion())
-    nodes = stage.nodes(6)
-    for node, camera in zip(nodes, close_ups(stage, nodes, 200, 200), strict=True):
-        body = blue(render(stage, camera, [node], 1.0))
+    tableau = Tableau(motion())
+    nodes = tableau.nodes(6)
+    for node, camera in zip(nodes, close_ups(tableau, nodes, 200, 200), strict=True):
+        body = blue(render(tableau, camera, [node], 1.0))
         assert body.mean() > 0.03
         assert not body[[0, -1]].any() and not body[:, [0, -1]].any()
 
@@ -90,7 +90,7 @@ def test_every_close_up_holds_the_bodies_at_a_good_size(motion):
 def test_the_view_is_from_beside_the_motion():
     scene = cito.Scene(gravity=(0, 0, 0))
     scene.add_body("box", scenes.box(0.1), mass=1.0, velocity=(0, 1, 0))
-    camera = overview(Stage(cito.simulate(scene, 1.0, 0.1)), 100, 100)
+    camera = overview(Tableau(cito.simulate(scene, 1.0, 0.1)), 100, 100)
     assert abs(camera.axes[0, 1]) > 0.9
 
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import argparse
 
 from cito_sym import checks
+from cito_sym.api.outputs import Trajectory
 from cito_sym.commands.sources import ROBOT_DT, add_model, load_source
 from cito_sym.errors import InputError
 from cito_sym.planning.simulation import simulate_model
 from cito_sym.problem import mesh
 from cito_sym.results.summary import trajectory_summary
-from cito_sym.results.trajectory import Trajectory
 from cito_sym.view.folder import prepare, results_in, save_trajectory
 
 MOST_BODIES_SHOWN = 5
@@ -39,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
     times, folder = mesh.uniform(seconds, dt, checks.MAX_STEPS), None
     if arguments.out is not None:
         folder = prepare(arguments.out, arguments.overwrite, "pass --overwrite to replace it")
-    trajectory = simulate_model(source.model, times, arguments.controls)
+    trajectory = Trajectory(source.model, simulate_model(source.model, times, arguments.controls))
     if folder:
         save_trajectory(trajectory, folder, arguments.overwrite, arguments.gif)
     if not arguments.quiet:

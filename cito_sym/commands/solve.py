@@ -11,14 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from cito_sym import checks
+from cito_sym.api.arguments import task_of
 from cito_sym.commands.console import patience
 from cito_sym.commands.sources import add_model, load_problem
 from cito_sym.commands.starts import solve_starts
 from cito_sym.errors import InputError
-from cito_sym.planning.solve import MAX_WINDOWS, solve_task, task_of
+from cito_sym.planning.solve import MAX_WINDOWS, solve_task
 from cito_sym.problem.program import Task
 from cito_sym.results.checkpoint import UNFINISHED, Job, Keeper, no_worse, reopen_last, saved_job
-from cito_sym.results.solution import Solution
+from cito_sym.results.solution import SolutionBase
 from cito_sym.results.solution_file import CHECKPOINT, SOLUTION, write_solution
 from cito_sym.solver.options import Options
 from cito_sym.solver.run import Iteration, Run
@@ -73,6 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
             print(f"Planning {name} into {folder}. Ctrl-C stops, and keeps the best plan so far.")
             for note in task.model.anatomy.notes:
                 print(f"Note: {note}")
+            solution: SolutionBase
             if arguments.starts > 1:
                 solution = solve_starts(task, given, folder, arguments)
             else:
@@ -117,7 +119,7 @@ def _job(task: Task, given: dict[str, Any], folder: Path, arguments: argparse.Na
     return job
 
 
-def _solve(job: Job, folder: Path, arguments: argparse.Namespace) -> Solution:
+def _solve(job: Job, folder: Path, arguments: argparse.Namespace) -> SolutionBase:
     table = IterationTable(job.windows)
     with patience() as stop:
 
@@ -155,11 +157,11 @@ def _solve(job: Job, folder: Path, arguments: argparse.Namespace) -> Solution:
     return solution
 
 
-def _unfinished(solution: Solution) -> bool:
+def _unfinished(solution: SolutionBase) -> bool:
     return solution._plans[-1].status in UNFINISHED
 
 
-def _report(solution: Solution, folder: Path) -> None:
+def _report(solution: SolutionBase, folder: Path) -> None:
     seconds = solution.seconds
     reason = "" if solution.message == solution.status else f" ({solution.message})"
     print(f"\nStatus: {solution.status}{reason}")

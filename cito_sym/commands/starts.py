@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from cito_sym import checks
+from cito_sym.api.many import MAX_STARTS, ranked, solve_attempts
+from cito_sym.api.outputs import Solution, load
 from cito_sym.commands.console import patience
-from cito_sym.planning.many import MAX_STARTS, ranked, run_attempts
 from cito_sym.planning.worker import Attempt
 from cito_sym.problem.program import Task
 from cito_sym.results.checkpoint import require_same, saved_job
-from cito_sym.results.solution import Solution
-from cito_sym.results.solution_file import CHECKPOINT, SOLUTION, load, write_solution
+from cito_sym.results.solution_file import CHECKPOINT, SOLUTION, write_solution
 from cito_sym.solver.options import Options
 from cito_sym.view import folder as results
 
@@ -48,7 +48,7 @@ def solve_starts(
         _show(solution)
     attempts = [Attempt(task, replace(options, seed=seed), windows) for seed in waiting]
     try:
-        run_attempts(attempts, arguments.workers, None, keep)
+        solve_attempts(attempts, arguments.workers, None, keep)
     except KeyboardInterrupt:
         if not found:
             raise

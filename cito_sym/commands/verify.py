@@ -6,9 +6,9 @@ import argparse
 import os
 
 from cito_sym import checks
+from cito_sym.api.outputs import load
 from cito_sym.results.audit import audit, summary_faults
 from cito_sym.results.files import as_path
-from cito_sym.results.solution_file import load
 from cito_sym.view.folder import SUMMARY
 
 

@@ -15,6 +15,7 @@ from cito_sym.errors import SimulationError
 from cito_sym.export.tables import joints_of, state_fields
 from cito_sym.export.text import initialiser
 from cito_sym.planning.simulation import simulate_model
+from cito_sym.results.trajectory import TrajectoryBase
 from cito_sym.symbolic.model import Model, Motion
 
 CASES = 3
@@ -58,7 +59,7 @@ def _touching(node: _Node) -> tuple[bool, bool]:
 
 def _run(model: Model, dt: float, controls: np.ndarray, steps: int = STEPS) -> Motion:
     try:
-        return simulate_model(model, np.linspace(0, steps * dt, steps + 1), controls)._motion
+        return simulate_model(model, np.linspace(0, steps * dt, steps + 1), controls)
     except SimulationError:
         if steps < 4:
             raise
@@ -85,7 +86,7 @@ def _case(
     at = Stencil(current, previous, older, motion.controls[k], dt, previous_dt)
     at = _unbalanced(engine, at, random.uniform(-1, 1, len(current)))
     model = engine.model.continued(motion.until(k))
-    stepped = simulate_model(model, np.array([0, dt]), at.controls)
+    stepped = TrajectoryBase(model, simulate_model(model, np.array([0, dt]), at.controls))
     poses = [
         [stepped.position(frame.name)[-1], *stepped.rotation(frame.name)[-1]]
         for frame in model.anatomy.frames

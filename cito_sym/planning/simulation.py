@@ -2,58 +2,36 @@
 
 from __future__ import annotations
 
-import inspect
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cito_sym import checks
 from cito_sym.checks import Array
 from cito_sym.dynamics.engine import ControlSet, Policy
 from cito_sym.dynamics.maximal import MaximalEngine
 from cito_sym.errors import InputError, SimulationError
-from cito_sym.problem import mesh
-from cito_sym.problem.start import lowered, settled
-from cito_sym.results.snapshot import Snapshot
-from cito_sym.results.trajectory import MOST_VALUES, Trajectory
-from cito_sym.scene.scene import Scene
 from cito_sym.solver.diagnosis import place
 from cito_sym.symbolic.model import Model, Motion, Start
-from cito_sym.symbolic.system import System
 
 TOLERANCE = 1e-9  # of the scene's weight, on each step's residual
 MOST_HALVINGS = 14
 CHUNK = 64
 
-
-def simulate(
-    system: Scene | System, duration: float, dt: float = 0.01, controls: Any = None
-) -> Trajectory:
-    """Run a scene or system forward from its start state, by backward Euler steps.
-
-    Args:
-        system: What to run.
-        duration: Seconds.
-        dt: The longest step. The result has further nodes where a step had to be halved.
-        controls: None for zero; one vector; one row a step; or a function of the time and the
-            state, which has the methods of a cost's state and gives NumPy arrays. Controls are
-            clipped to their bounds.
-    """
-    duration, dt = checks.positive(duration, "duration"), checks.positive(dt, "dt")
-    times = mesh.uniform(duration, dt, checks.MAX_STEPS)
-    return simulate_model(settled(lowered(system)), times, controls)
+Controller = Callable[[float, Start], ArrayLike | None]
 
 
-def simulate_model(model: Model, times: Array, controls: Any = None) -> Trajectory:
-    """``simulate``, for a model with a valid start."""
-    checks.at_most(len(times) * model.size, MOST_VALUES, "steps times coordinates")
+def simulate_model(
+    model: Model, times: Array, controls: ArrayLike | Controller | None = None
+) -> Motion:
+    """The motion of a model from its start, which must be valid, over these nodes and any more."""
+    checks.at_most(len(times) * model.size, checks.MAX_VALUES, "steps times coordinates")
     stepper, steps, count = _Stepper(model), len(times) - 1, model.control_count
     if callable(controls):
-        _check_feedback(controls)
         for step in range(steps):
-            values = controls(float(times[step]), Snapshot(model, stepper.state))
+            values = controls(float(times[step]), stepper.state)
             if values is None and count:
                 raise InputError(f"the controls' function returned None, not {count} number(s)")
             stepper.advance(times[step : step + 2], _table(values, 1, count))
@@ -62,18 +40,10 @@ def simulate_model(model: Model, times: Array, controls: Any = None) -> Trajecto
         table = _table(controls, steps, count)
         for first in range(0, steps, CHUNK):
             stepper.advance(times[first : first + CHUNK + 1], table[first : first + CHUNK])
-    return Trajectory(model, stepper.motion())
+    return stepper.motion()
 
 
-def _check_feedback(function: Any) -> None:
-    try:
-        with suppress(ValueError):  # a built-in may have no signature
-            inspect.signature(function).bind("time", "state")
-    except TypeError:
-        raise InputError("a function for the controls must take the time and the state") from None
-
-
-def _table(controls: Any, steps: int, count: int) -> Array:
+def _table(controls: ArrayLike | None, steps: int, count: int) -> Array:
     values = np.zeros(count) if controls is None else checks.array(controls, "controls")
     if values.shape == (steps, count) or (count == 1 and values.shape == (steps,)):
         return values.reshape(steps, count)

@@ -16,12 +16,12 @@ import traceback
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from cito_sym.errors import CitoError
-from cito_sym.planning.solve import solve_task
+from cito_sym.planning.plan import Plan
+from cito_sym.planning.solve import Guess, solve_task
 from cito_sym.problem.program import Task
-from cito_sym.results.solution import Solution
 from cito_sym.solver.options import Options
 from cito_sym.solver.run import Iteration, Run
 
@@ -36,14 +36,14 @@ class Attempt:
     task: Task
     options: Options
     windows: int = 1
-    guess: Any = None
+    guess: Guess = None
     problem_index: int = 0
 
 
 class Outcome(NamedTuple):
-    """A solution, an error, or None for an attempt that never began; and any warnings."""
+    """The windows' plans, an error, or None for an attempt that never began; and any warnings."""
 
-    result: Solution | CitoError | None
+    result: tuple[Plan, ...] | CitoError | None
     warnings: tuple[str, ...] = ()
 
 
@@ -143,12 +143,10 @@ def serve() -> None:
             answers.flush()
 
 
-def _result(attempt: Attempt, run: Run) -> Solution | CitoError:
+def _result(attempt: Attempt, run: Run) -> tuple[Plan, ...] | CitoError:
     try:
-        solution = solve_task(attempt.task, run, attempt.windows, attempt.guess)
+        return solve_task(attempt.task, run, attempt.windows, attempt.guess)
     except CitoError as error:
         return error
     except Exception:
         return CitoError(traceback.format_exc())
-    origin = attempt.options.seed, attempt.problem_index
-    return Solution(solution._plans, solution._receding, *origin)

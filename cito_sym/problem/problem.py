@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cito_sym import checks
 from cito_sym.dynamics.engine import ControlSet
@@ -20,7 +20,11 @@ from cito_sym.problem.program import Program, Task
 from cito_sym.problem.start import lowered, settled
 from cito_sym.scene.scene import Scene
 from cito_sym.symbolic.model import Model
+from cito_sym.symbolic.smooth import Expression
+from cito_sym.symbolic.state import State
 from cito_sym.symbolic.system import System
+
+CostFunction = Callable[[State], Expression]
 
 
 class Problem:
@@ -28,8 +32,12 @@ class Problem:
 
     Args:
         system: A ``Scene`` or ``System``. Later changes to it do not reach this problem.
-        horizon: Seconds to plan.
-        dt: The longest time step. The solver halves steps where it must.
+        horizon: Seconds to plan. An iteration's time and memory grow in proportion to it.
+        dt: The longest time step, in seconds. The solver halves steps where it must; if it halves
+            many, as it does for light links under heavy loads, lower this.
+
+    Raises:
+        CitoError: An argument is invalid, or the scene or the mesh is beyond the size limits.
     """
 
     def __init__(self, system: Scene | System, horizon: float = 2.0, dt: float = 0.025) -> None:
@@ -49,22 +57,41 @@ class Problem:
         return float(self._times[1])
 
     def add_running_cost(
-        self, cost: Callable[..., Any], weight: float = 1.0, *, squared: bool = True
+        self, cost: CostFunction, weight: float = 1.0, *, squared: bool = True
     ) -> None:
         """Add the time integral of ``weight * |cost(state)|^2``.
 
-        With ``squared=False``, the function gives any smooth scalar, and that is integrated.
+        Args:
+            cost: Is called once, on a state of CasADi symbols, and returns a residual of any size.
+            weight: Per second, and per squared unit of the residual; not negative. Raise it to
+                make this residual smaller at the expense of the others.
+            squared: If false, the function gives any smooth scalar, and that is integrated.
+
+        Raises:
+            CitoError: The weight is invalid, or the function reads an unknown name or gives no
+                CasADi expression.
         """
         self._add_cost(cost, weight, False, squared)
 
     def add_final_cost(
-        self, cost: Callable[..., Any], weight: float = 1.0, *, squared: bool = True
+        self, cost: CostFunction, weight: float = 1.0, *, squared: bool = True
     ) -> None:
-        """Add ``weight * |cost(state)|^2``, or with ``squared=False`` a scalar, at the horizon."""
+        """Add ``weight * |cost(state)|^2`` at the horizon.
+
+        The arguments and errors are those of ``add_running_cost``, but the weight is not per
+        second: a weight of 1 here counts as much as a running weight of 1 does in one second.
+        """
         self._add_cost(cost, weight, True, squared)
 
-    def set_control_bounds(self, lower: Any = -1.0, upper: Any = 1.0) -> None:
-        """Narrow the controls' range within [-1, 1]: one number for all, or one for each."""
+    def set_control_bounds(self, lower: ArrayLike = -1.0, upper: ArrayLike = 1.0) -> None:
+        """Narrow the controls' range within [-1, 1]: one number for all, or one for each.
+
+        A control of 1 is the actuator's whole effort.
+
+        Raises:
+            CitoError: The bounds are out of order or out of range, or leave no control that
+                satisfies the inequalities.
+        """
         count = self._unsettled.control_count
         low, high = (
             checks.array(np.full(count, value) if np.isscalar(value) else value, what, (count,))
@@ -74,8 +101,16 @@ class Problem:
             raise InputError("control bounds must satisfy -1 <= lower <= upper <= 1")
         self._set_controls(replace(self._controls, lower=low, upper=high))
 
-    def add_control_inequality(self, matrix: Any, bound: Any) -> None:
-        """Require ``matrix @ controls <= bound`` at every step."""
+    def add_control_inequality(self, matrix: ArrayLike, bound: ArrayLike) -> None:
+        """Require ``matrix @ controls <= bound`` at every step.
+
+        Args:
+            matrix: One row for each inequality, and one column for each control.
+            bound: One number for each row.
+
+        Raises:
+            CitoError: A shape is wrong, a row is zero, or no control would be left.
+        """
         old, rows = self._controls, np.atleast_2d(checks.array(matrix, "matrix"))
         rows = checks.array(rows, "matrix", (None, len(old.lower)))
         bound = checks.array(np.atleast_1d(checks.array(bound, "bound")), "bound", (len(rows),))
@@ -85,11 +120,18 @@ class Problem:
         matrix = np.vstack([old.matrix, rows / lengths[:, None]])
         self._set_controls(replace(old, matrix=matrix, bound=np.append(old.bound, bound / lengths)))
 
-    def nlp(self, times: Any = None) -> Nlp:
-        """The stated problem on a mesh, by default the first, for any solver."""
+    def nlp(self, times: ArrayLike | None = None) -> Nlp:
+        """The stated problem, for any solver.
+
+        Args:
+            times: The mesh's nodes, in seconds, rising from 0. By default the first mesh.
+
+        Raises:
+            CitoError: The times are invalid, or bodies overlap at the start.
+        """
         return Nlp(Program(self._task()), self._times if times is None else mesh.checked(times))
 
-    def _add_cost(self, cost: Callable[..., Any], weight: Any, final: bool, squared: bool) -> None:
+    def _add_cost(self, cost: CostFunction, weight: float, final: bool, squared: bool) -> None:
         name = f"{'final' if final else 'running'} cost {len(self._costs) + 1}"
         weight = checks.non_negative(weight, f"the weight of {name}")
         graph = cost_graph(self._unsettled, cost, name, squared)

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cito_sym.results.records import difference
 from cito_sym.planning.plan import Plan
-from cito_sym.results.solution import Solution
 from cito_sym.problem.program import Program
+from cito_sym.results.records import difference
+from cito_sym.results.solution import SolutionBase
 from cito_sym.solver.certificate import Certificate, certify
 
 ROUNDING = 0.05  # of the tolerance: how far another machine's residual and stationarity may be off
@@ -26,7 +26,7 @@ class Audit(NamedTuple):
     faults: list[str]
 
 
-def audit(solution: Solution, tolerance: float | None = None) -> Iterator[Audit]:
+def audit(solution: SolutionBase, tolerance: float | None = None) -> Iterator[Audit]:
     """Check each window, at its own tolerance unless another is given."""
     plans = solution._plans
     for before, plan in zip((None, *plans), plans, strict=False):
@@ -36,7 +36,7 @@ def audit(solution: Solution, tolerance: float | None = None) -> Iterator[Audit]
         yield Audit(replace(certificate, tolerance=tolerance or stated), faults)
 
 
-def summary_faults(solution: Solution, path: Path) -> list[str]:
+def summary_faults(solution: SolutionBase, path: Path) -> list[str]:
     """Where a summary.json disagrees with the solution beside it."""
     try:
         summary = json.loads(path.read_bytes())

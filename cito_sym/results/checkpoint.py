@@ -9,14 +9,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from cito_sym.errors import CitoWarning, FileError
+from cito_sym.planning.plan import Checkpoint, Plan
+from cito_sym.planning.solve import Progress
+from cito_sym.problem.program import Task
 from cito_sym.results.archive import read_archive, write_archive
 from cito_sym.results.consistency import check_motion, check_plans, check_task
 from cito_sym.results.records import difference, expect
-from cito_sym.results.solution_file import CHECKPOINT, SOLUTION, load
-from cito_sym.planning.plan import Checkpoint, Plan
-from cito_sym.results.solution import Solution
-from cito_sym.planning.solve import Progress
-from cito_sym.problem.program import Task
+from cito_sym.results.solution import SolutionBase
+from cito_sym.results.solution_file import CHECKPOINT, SOLUTION, read_solution
 from cito_sym.solver.options import Options
 from cito_sym.solver.run import Iteration, Run
 
@@ -65,7 +65,7 @@ def saved_job(folder: Path, task: Task) -> Job | None:
     if (folder / CHECKPOINT).exists():
         job = read_archive(folder / CHECKPOINT, "checkpoint", Job, _check)
     elif (folder / SOLUTION).exists():
-        job = _reopened(load(folder))
+        job = _reopened(read_solution(folder, SolutionBase))
     else:
         return None
     require_same(job.task, task, folder)
@@ -88,20 +88,20 @@ def reopen_last(job: Job) -> Job:
     return replace(job, progress=progress, effort=Effort().plus(last))
 
 
-def no_worse(solution: Solution, folder: Path) -> Solution:
+def no_worse(solution: SolutionBase, folder: Path) -> SolutionBase:
     """A resumed solution. If it is unfinished again, the saved last window stays if better."""
     *finished, last = solution._plans
     if last.status not in UNFINISHED:
         return solution
     try:
-        old = load(folder)._plans[-1]
+        old = read_solution(folder, SolutionBase)._plans[-1]
     except FileError:
         return solution
     old = replace(old, certificate=replace(old.certificate, tolerance=last.certificate.tolerance))
     if difference(old.task, last.task, "problem") or _badness(last) <= _badness(old):
         return solution
     old = replace(old, status=last.status, message=last.message, **vars(Effort().plus(last)))
-    return Solution([*finished, old], solution._receding, solution.seed)
+    return SolutionBase([*finished, old], solution._receding, solution.seed)
 
 
 def _badness(plan: Plan) -> tuple[bool, float]:
@@ -156,10 +156,10 @@ class Keeper:
                 warnings.warn(f"no checkpoint was kept: {error}", CitoWarning, stacklevel=2)
             self._latest, self._written = None, time.monotonic()
 
-    def whole(self, solution: Solution) -> Solution:
+    def whole(self, plans: tuple[Plan, ...]) -> SolutionBase:
         """The solution, with the history and the counts of the runs that led up to this one."""
-        plans = self._with_earlier_work(solution._plans)
-        return Solution(plans, solution._receding, self._job.options.seed)
+        plans = self._with_earlier_work(plans)
+        return SolutionBase(plans, self._job.windows > 1, self._job.options.seed)
 
     def _earlier(self, window: int) -> Effort:
         return self._job.effort if window == self._first else Effort()
@@ -171,7 +171,7 @@ class Keeper:
         return tuple(self._credited)
 
 
-def _reopened(solution: Solution) -> Job:
+def _reopened(solution: SolutionBase) -> Job:
     plans = solution._plans
     options = Options(tolerance=plans[-1].certificate.tolerance, seed=solution.seed or 0)
     job = Job(plans[0].task, options, len(plans), Progress(plans))

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from cito_sym.checks import Array
-from cito_sym.errors import InputError
 from cito_sym.dynamics.maximal import MaximalEngine
-from cito_sym.results.trajectory import Trajectory
+from cito_sym.errors import InputError
+from cito_sym.results.trajectory import TrajectoryBase
 from cito_sym.symbolic.hull_pairs import HullPairs
 from cito_sym.symbolic.model import Model, Motion, Start
 
@@ -60,7 +60,7 @@ class JointFeedback:
         states = (planned, actual)
         nodes = np.vstack([s.configuration - np.outer([TICK, 0], s.velocity) for s in states])
         model = replace(self._model, start=replace(planned, angles=self._angles[step]))
-        joints = _driven(Trajectory(model, Motion(np.zeros(4), nodes, np.zeros((3, 0)))))
+        joints = _driven(TrajectoryBase(model, Motion(np.zeros(4), nodes, np.zeros((3, 0)))))
         earlier, error = joints[:2] - joints[2:]
         change = self._span * (error - earlier) / TICK
         return self._inverse(step) @ (STIFFNESS * error + DAMPING * change)
@@ -78,7 +78,7 @@ class JointFeedback:
         return self._inverses[step]
 
 
-def _driven(trajectory: Trajectory) -> Array:
+def _driven(trajectory: TrajectoryBase) -> Array:
     """The coordinate that each control drives."""
     nodes = len(trajectory.times)
     return np.column_stack(

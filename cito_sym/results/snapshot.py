@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cito_sym.checks import Array
-from cito_sym.results.trajectory import Trajectory
+from cito_sym.results.trajectory import TrajectoryBase
 from cito_sym.symbolic.model import Model, Motion, Start
 
 
@@ -25,7 +25,7 @@ class Snapshot:
             state.velocity.copy(),
         )
         motion = Motion(np.zeros(1), state.configuration[None], np.zeros((0, model.control_count)))
-        self._instant = Trajectory(replace(model, start=state), motion)
+        self._instant = TrajectoryBase(replace(model, start=state), motion)
 
     def position(self, body: str) -> Array:
         """The origin of a body or frame."""

@@ -1,37 +1,29 @@
-"""What ``solve`` returns."""
+"""The plans of one or more windows, read as one solution."""
 
 from __future__ import annotations
 
-import importlib
-import os
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from cito_sym import checks
 from cito_sym.checks import Array
-from cito_sym.results.feedback import GainFeedback, JointFeedback
 from cito_sym.planning.plan import Plan
-from cito_sym.results.policy import FeedbackPolicy
-from cito_sym.results.trajectory import Trajectory
 from cito_sym.problem.objective import Objective
+from cito_sym.results.feedback import GainFeedback, JointFeedback
+from cito_sym.results.policy import FeedbackPolicy
+from cito_sym.results.trajectory import TrajectoryBase
 from cito_sym.solver.certificate import Certificate
 from cito_sym.solver.run import Iteration, Status
 from cito_sym.symbolic.model import Motion
 
 
-class Solution:
-    """A plan and its certificate.
-
-    With several windows, the arrays describe the committed motion, the first half of each, and
-    ``windows`` holds each one whole.
-
-    Attributes:
-        seed, problem_index: Which start of ``solve_many`` it came from; otherwise None.
-    """
+class SolutionBase:
+    """All of ``cito_sym.Solution`` except ``save``, which needs the pictures."""
 
     def __init__(
         self,
@@ -65,9 +57,9 @@ class Solution:
         return Objective(self._plans[0].task.costs).value(self._model, self._motion)
 
     @cached_property
-    def trajectory(self) -> Trajectory:
+    def trajectory(self) -> TrajectoryBase:
         """The planned motion."""
-        return Trajectory(self._model, self._motion)
+        return TrajectoryBase(self._model, self._motion)
 
     @property
     def certificate(self) -> Certificate:
@@ -114,9 +106,9 @@ class Solution:
         return dict(total)
 
     @cached_property
-    def windows(self) -> tuple[Solution, ...]:
+    def windows(self) -> tuple[Self, ...]:
         """Each window's whole plan."""
-        return tuple(Solution([plan]) for plan in self._plans) if self._receding else (self,)
+        return tuple(type(self)([plan]) for plan in self._plans) if self._receding else (self,)
 
     def policy(self, feedback: str | None = None) -> FeedbackPolicy:
         """The planned controls with feedback, for ``simulate``, another simulator or a robot.
@@ -133,12 +125,6 @@ class Solution:
         servo = checks.known_name(feedback, ("gains", "joints"), "feedback") == "joints"
         law = JointFeedback(model, motion) if servo else GainFeedback(motion, self.gains)
         return FeedbackPolicy(model, motion, self._plans[0].task.controls, law)
-
-    def save(
-        self, folder: str | os.PathLike[str], *, overwrite: bool = False, gif: bool = False
-    ) -> None:
-        """Write the result folder, which ``cito_sym.load`` reads back."""
-        importlib.import_module("cito_sym.view.folder").save_solution(self, folder, overwrite, gif)
 
     def __repr__(self) -> str:
         return (

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from cito_sym.planning.plan import Plan
-from cito_sym.results.solution import Solution
-from cito_sym.results.trajectory import Trajectory
+from cito_sym.results.solution import SolutionBase
+from cito_sym.results.trajectory import TrajectoryBase
 from cito_sym.solver.certificate import CLAIM
 
 Summary = dict[str, Any]
 
 
-def solution_summary(solution: Solution) -> Summary:
+def solution_summary(solution: SolutionBase) -> Summary:
     """The residual, the stationarity and the joint violation are those of the worst window."""
     certificate, plans = solution.certificate, solution._plans
     values = {
@@ -42,9 +42,9 @@ def solution_summary(solution: Solution) -> Summary:
     }
 
 
-def trajectory_summary(trajectory: Trajectory) -> Summary:
+def trajectory_summary(trajectory: TrajectoryBase) -> Summary:
     """What a motion shows without any costs."""
-    contacts, nodes = trajectory.contacts, trajectory._solved.configurations
+    contacts, nodes = trajectory.contacts, (trajectory._source or trajectory)._motion.configurations
     joints = [terms for terms in trajectory._model.terms if terms.kind.equalities]
     violations = [np.abs(terms.constraints(nodes)).max() for terms in joints]
     return {

@@ -14,12 +14,12 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from cito_sym.checks import Array
-from cito_sym.results.trajectory import Trajectory, nearest_rotations
+from cito_sym.results.trajectory import TrajectoryBase, nearest_rotations
 
 Columns = Iterator[tuple[str, Array]]
 
 
-def write_table(trajectory: Trajectory, path: Path) -> None:
+def write_table(trajectory: TrajectoryBase, path: Path) -> None:
     """Write every joint, control and moving body, at full precision."""
     names, columns = zip(*_columns(trajectory), strict=True)
     with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
@@ -33,7 +33,7 @@ def _is_plain(name: str) -> bool:
     return all(letter.isalnum() or letter in "_:./" for letter in name)
 
 
-def _columns(trajectory: Trajectory) -> Columns:
+def _columns(trajectory: TrajectoryBase) -> Columns:
     yield "time", trajectory.times
     for name in trajectory.joint_names:
         yield from _split("joint", name, trajectory.joint(name))
@@ -62,7 +62,7 @@ def _split(quantity: str, name: str, values: Array, axes: Sequence[str] = "012")
         yield from ((f"{quantity}_{axes[k]}:{name}", column) for k, column in enumerate(values.T))
 
 
-def _quaternions(trajectory: Trajectory, body: str) -> Array:
+def _quaternions(trajectory: TrajectoryBase, body: str) -> Array:
     """Scalar first, and with no jump of sign from one row to the next."""
     rotations = Rotation.from_matrix(nearest_rotations(trajectory.rotation(body)))
     quaternions = np.roll(rotations.as_quat(canonical=True), 1, axis=1)

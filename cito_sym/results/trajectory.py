@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import importlib
-import os
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -13,28 +12,22 @@ from scipy.spatial.transform import Rotation
 from cito_sym import checks
 from cito_sym.checks import Array
 from cito_sym.errors import InputError
-from cito_sym.results.contacts import Contacts, contacts_of
 from cito_sym.problem import mesh
+from cito_sym.results.contacts import Contacts, contacts_of
 from cito_sym.symbolic.model import Model, Motion
 from cito_sym.symbolic.terms import affine
 
-MOST_VALUES = 500_000_000
 SAME_INSTANT = 1e-10  # seconds
 
 
-class Trajectory:
-    """Arrays with time first: one row a node, or for controls and torques one row a step.
-
-    Attributes:
-        times: Seconds, from 0. Steps are not all equal where some were halved.
-        controls: Row i acts from ``times[i]`` to ``times[i + 1]``.
-        configurations: A ``System``'s own coordinates, or a scene's maximal ones.
-    """
+class TrajectoryBase:
+    """All of ``cito_sym.Trajectory`` except ``save``, which needs the pictures."""
 
     def __init__(self, model: Model, motion: Motion) -> None:
         self._model, self._motion, self._anatomy = model, motion, model.anatomy
         self.times, self.controls = motion.times, motion.controls
-        self.configurations, self._solved = motion.configurations, motion
+        self.configurations = motion.configurations
+        self._source: TrajectoryBase | None = None  # the solved motion, if these are samples of it
 
     @property
     def body_names(self) -> list[str]:
@@ -69,6 +62,8 @@ class Trajectory:
     @cached_property
     def contacts(self) -> Contacts:
         """Every contact's force, gap and slip."""
+        if self._source:  # between solved nodes, the stiff contact laws would give nonsense
+            return _sampled(self._source.contacts, self._source.times, self.times)
         return contacts_of(self._model, self._motion)
 
     def position(self, body: str) -> Array:
@@ -112,7 +107,9 @@ class Trajectory:
         start, tick = self._model.start, 1e-7
         earlier = start.configuration - tick * start.velocity
         instant = Motion(np.zeros(1), earlier[None], self.controls[:0])
-        values = np.concatenate([Trajectory(self._model, instant).joint(name), self.joint(name)])
+        values = np.concatenate(
+            [TrajectoryBase(self._model, instant).joint(name), self.joint(name)]
+        )
         return (np.diff(values.T) / np.append(tick, self._motion.steps)).T
 
     def contact_force(self, body: str) -> Array:
@@ -123,60 +120,46 @@ class Trajectory:
         np.add.at(total, contacts.node, signs[contacts.pair, None] * contacts.force)
         return total
 
-    def resample(self, rate: float) -> Trajectory:
+    def resample(self, rate: float) -> Self:
         """The motion at ``rate`` samples a second, from 0 until its end.
 
         Poses are interpolated, with exact rotations. Controls and contact forces are those of the
         step in which each sample falls.
         """
-        rate, end = checks.positive(rate, "rate"), self._solved.times[-1]
+        source = self._source or self
+        rate, end = checks.positive(rate, "rate"), source.times[-1]
         checks.at_most(end * rate, checks.MAX_STEPS, "samples")
-        checks.at_most(end * rate * self._model.size, MOST_VALUES, "samples times coordinates")
+        checks.at_most(
+            end * rate * self._model.size, checks.MAX_VALUES, "samples times coordinates"
+        )
         times = np.arange(int(end * rate + 1e-6) + 1) / rate
         if len(times) < 2:
             raise InputError(
                 f"the motion lasts {end:g} s, so the rate must be at least {1 / end:g}"
             )
-        return _Resampled(Trajectory(self._model, self._solved), times)
-
-    def save(
-        self, folder: str | os.PathLike[str], *, overwrite: bool = False, gif: bool = False
-    ) -> None:
-        """Write trajectory.csv, summary.json, motion.png and replay.html."""
-        saving = importlib.import_module("cito_sym.view.folder")
-        saving.save_trajectory(self, folder, overwrite, gif)
+        nodes = rigid(self._model, mesh.interpolate(source.times, source.configurations, times))
+        steps = np.searchsorted(source.times[1:-1], times[:-1] + SAME_INSTANT)
+        samples = type(self)(self._model, Motion(times, nodes, source.controls[steps]))
+        samples._source = source
+        return samples
 
     @cached_property
     def _angles(self) -> Array:
-        return self._anatomy.unwrapped(self.configurations, self._model.start.angles)
-
-
-class _Resampled(Trajectory):
-    """Samples between solved nodes, where the stiff contact laws would give nonsense."""
-
-    def __init__(self, source: Trajectory, times: Array) -> None:
-        model, old = source._model, source._motion
-        configurations = mesh.interpolate(old.times, old.configurations, times)
-        steps = np.searchsorted(old.times[1:-1], times[:-1] + SAME_INSTANT)
-        super().__init__(model, Motion(times, rigid(model, configurations), old.controls[steps]))
-        self._source, self._solved = source, old
-
-    @cached_property
-    def contacts(self) -> Contacts:
-        """Those of the node that ends each sample's step."""
-        solved = self._source.contacts
-        nodes = np.searchsorted(self._solved.times[:-1], self.times - SAME_INSTANT)
-        first, last = (np.searchsorted(solved.node, nodes, side) for side in ("left", "right"))
-        rows = np.concatenate(list(map(np.arange, first, last)))
-        columns = {k: v[rows] for k, v in vars(solved).items() if isinstance(v, np.ndarray)}
-        columns["node"] = np.repeat(np.arange(len(nodes)), last - first)
-        return replace(solved, **columns)
-
-    @cached_property
-    def _angles(self) -> Array:
-        near = mesh.interpolate(self._solved.times, self._source._angles, self.times)
+        if not self._source:
+            return self._anatomy.unwrapped(self.configurations, self._model.start.angles)
+        near = mesh.interpolate(self._source.times, self._source._angles, self.times)
         angles = self._anatomy.unwrapped(self.configurations, near[0])
         return angles + 2 * np.pi * np.round((near - angles) / (2 * np.pi))
+
+
+def _sampled(solved: Contacts, solved_times: Array, times: Array) -> Contacts:
+    """For each of the times, the contacts of the node that ends its step."""
+    nodes = np.searchsorted(solved_times[:-1], times - SAME_INSTANT)
+    first, last = (np.searchsorted(solved.node, nodes, side) for side in ("left", "right"))
+    rows = np.concatenate(list(map(np.arange, first, last)))
+    columns = {k: v[rows] for k, v in vars(solved).items() if isinstance(v, np.ndarray)}
+    columns["node"] = np.repeat(np.arange(len(nodes)), last - first)
+    return replace(solved, **columns)
 
 
 def nearest_rotations(matrices: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Orthographic cameras, and how to aim them at a stage."""
+"""Orthographic cameras, and how to aim them at a tableau."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cito_sym.checks import Array, Indices
-from cito_sym.view.stage import Stage
+from cito_sym.view.tableau import Tableau
 
 MARGIN = 1.12
 ELEVATION, TURN = np.radians(20), np.radians(24)
@@ -49,34 +49,36 @@ def looking(bearing: float, elevation: float) -> Array:
     return np.array([right, np.cross(away, right), away])
 
 
-def view_axes(stage: Stage, turn: float = TURN) -> Array:
+def view_axes(tableau: Tableau, turn: float = TURN) -> Array:
     """From above for a planar scene; otherwise from beside the motion, turned towards its front."""
-    return looking(0, np.pi / 2) if stage.planar else looking(stage.bearing + turn, ELEVATION)
+    return looking(0, np.pi / 2) if tableau.planar else looking(tableau.bearing + turn, ELEVATION)
 
 
-def overview(stage: Stage, width: int, height: int, turn: float = TURN) -> Camera:
+def overview(tableau: Tableau, width: int, height: int, turn: float = TURN) -> Camera:
     """One view of the whole motion."""
-    points = np.vstack([stage.sweep.reshape(-1, 3), stage.scenery])
-    return Camera.framing(view_axes(stage, turn), points, width, height)
+    points = np.vstack([tableau.sweep.reshape(-1, 3), tableau.scenery])
+    return Camera.framing(view_axes(tableau, turn), points, width, height)
 
 
-def track(stage: Stage) -> Array:
+def track(tableau: Tableau) -> Array:
     """Where a close view aims at each node, from its aim at the first: it ignores bobbing."""
-    if not stage.travels:
-        return np.zeros_like(stage.centres)
-    path, slack = stage.centres - stage.centres[0], stage.size * np.array([0.05, 0.05, 0.25])
+    if not tableau.travels:
+        return np.zeros_like(tableau.centres)
+    path, slack = tableau.centres - tableau.centres[0], tableau.size * np.array([0.05, 0.05, 0.25])
     aims = np.zeros_like(path)
     for node in range(1, len(path)):
         aims[node] = np.clip(aims[node - 1], path[node] - slack, path[node] + slack)
     return aims
 
 
-def close_ups(stage: Stage, nodes: Indices, width: int, height: int) -> list[Camera]:
+def close_ups(tableau: Tableau, nodes: Indices, width: int, height: int) -> list[Camera]:
     """A view for each node, all at one scale, which follow the bodies if they travel."""
-    if not stage.travels:
-        return [overview(stage, width, height)] * len(nodes)
-    aims = track(stage)[nodes]
-    points = stage.points(nodes) - aims[:, None]
-    points = points.clip(stage.centres[0] - 10 * stage.size, stage.centres[0] + 10 * stage.size)
-    first = Camera.framing(view_axes(stage), points, width, height)
+    if not tableau.travels:
+        return [overview(tableau, width, height)] * len(nodes)
+    aims = track(tableau)[nodes]
+    points = tableau.points(nodes) - aims[:, None]
+    points = points.clip(
+        tableau.centres[0] - 10 * tableau.size, tableau.centres[0] + 10 * tableau.size
+    )
+    first = Camera.framing(view_axes(tableau), points, width, height)
     return [replace(first, centre=first.centre + aim) for aim in aims]

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from cito_sym.checks import Array
-from cito_sym.results.solution import Solution
+from cito_sym.results.solution import SolutionBase
 from cito_sym.view import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 LEFT, PLOT_WIDTH, HEADING, PANEL = 0.9, 9.2, 0.42, 1.45  # inches
 SMALLEST = 1e-16
@@ -23,13 +26,13 @@ PANELS = {
 }
 
 
-def draw_convergence(solution: Solution, path: Path) -> None:
+def draw_convergence(solution: SolutionBase, path: Path) -> None:
     """Write a PNG picture of a solve's history, whatever the path's suffix."""
     with np.errstate(all="ignore"):
         style.save_png(convergence_figure(solution), path)
 
 
-def convergence_figure(solution: Solution) -> Figure:
+def convergence_figure(solution: SolutionBase) -> Figure:
     """One panel a quantity, against the iterations of all windows end to end."""
     windows = solution.windows
     ends = np.cumsum([0] + [window.iterations for window in windows])
@@ -53,7 +56,7 @@ def convergence_figure(solution: Solution) -> Figure:
     return figure
 
 
-def _draw_panel(axes: Axes, solution: Solution, field: str, ends: Array) -> None:
+def _draw_panel(axes: Axes, solution: SolutionBase, field: str, ends: Array) -> None:
     (title, colour), windows = PANELS[field], solution.windows
     counts, values = _series(solution, field, ends)
     finals = np.zeros(0) if field == "softness" else _finals(solution, field)
@@ -92,7 +95,7 @@ def _draw_panel(axes: Axes, solution: Solution, field: str, ends: Array) -> None
     style.add_legend(axes, list(keys.values()), list(keys))
 
 
-def _series(solution: Solution, field: str, ends: Array) -> tuple[Array, Array]:
+def _series(solution: SolutionBase, field: str, ends: Array) -> tuple[Array, Array]:
     """The iteration counts and one field of the history, with a gap after each window."""
     rows = []
     for first, window in zip(ends, solution.windows, strict=False):
@@ -102,7 +105,7 @@ def _series(solution: Solution, field: str, ends: Array) -> tuple[Array, Array]:
     return counts, style.plottable(values)
 
 
-def _finals(solution: Solution, field: str) -> Array:
+def _finals(solution: SolutionBase, field: str) -> Array:
     """Each window's value at the plan that it returned."""
     sources = [
         window if field == "objective" else window.certificate for window in solution.windows

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from cito_sym.checks import Array
-from cito_sym.results.trajectory import Trajectory
+from cito_sym.results.trajectory import TrajectoryBase
 from cito_sym.view import style
-from cito_sym.view.stage import Stage
+from cito_sym.view.tableau import Tableau
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MOST_CURVES = 8
 
@@ -51,23 +54,23 @@ class Curves:
         style.add_legend(axes, lines, list(shown))
 
 
-def curves_of(trajectory: Trajectory, stage: Stage) -> list[Curves]:
+def curves_of(trajectory: TrajectoryBase, tableau: Tableau) -> list[Curves]:
     """A system's coordinates and controls; a scene's travel, headings and joints, as they apply."""
-    if not stage.moving:
+    if not tableau.moving:
         coordinates = {f"q{k}": column for k, column in enumerate(trajectory.configurations.T)}
         held = np.vstack([trajectory.controls, trajectory.controls[-1:]])
         controls = dict(zip(trajectory.control_names, held.T, strict=False))
         groups = [Curves("Coordinates", coordinates), Curves("Controls", controls, held=True)]
     else:
-        moving = {actor.name for actor in stage.moving}
+        moving = {actor.name for actor in tableau.moving}
         anchored = {each.child for each in trajectory._anatomy.joints if each.parent not in moving}
-        free = [actor.name for actor in stage.roots if actor.name not in anchored]
+        free = [actor.name for actor in tableau.roots if actor.name not in anchored]
         travel = {
             f"{name} {'xyz'[k]}": column - column[0]
             for name in free
-            for k, column in enumerate(trajectory.position(name).T[: 2 if stage.planar else 3])
+            for k, column in enumerate(trajectory.position(name).T[: 2 if tableau.planar else 3])
         }
-        headings = {name: np.degrees(trajectory.heading(name)) for name in free if stage.planar}
+        headings = {name: np.degrees(trajectory.heading(name)) for name in free if tableau.planar}
         groups = [
             Curves("Travel from the start, m", travel),
             Curves("Heading, degrees", headings),
@@ -76,7 +79,7 @@ def curves_of(trajectory: Trajectory, stage: Stage) -> list[Curves]:
     return [group for group in groups if group.values][:2]
 
 
-def _joints(trajectory: Trajectory) -> dict[str, Array]:
+def _joints(trajectory: TrajectoryBase) -> dict[str, Array]:
     columns = {}
     for name in trajectory.joint_names:
         try:

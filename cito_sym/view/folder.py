@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import itertools
 import warnings
 from collections.abc import Callable
@@ -11,18 +10,22 @@ from typing import Any
 
 from cito_sym.errors import CitoWarning, FileError
 from cito_sym.results.files import UNFINISHED, as_path, make_writable_folder, replacing, reporting
-from cito_sym.results.solution import Solution
+from cito_sym.results.solution import SolutionBase
 from cito_sym.results.solution_file import CHECKPOINT, SOLUTION, write_solution
 from cito_sym.results.summary import Summary, solution_summary, trajectory_summary, write_summary
 from cito_sym.results.table import write_table
-from cito_sym.results.trajectory import Trajectory
+from cito_sym.results.trajectory import TrajectoryBase
+from cito_sym.view.convergence import draw_convergence
+from cito_sym.view.gif import write_gif
+from cito_sym.view.motion import draw_motion
+from cito_sym.view.replay import write_replay
 
 SUMMARY, TABLE, START = "summary.json", "trajectory.csv", "start-{}.npz"
-PICTURES = {
-    "motion.png": ("motion", "draw_motion"),
-    "convergence.png": ("convergence", "draw_convergence"),
-    "replay.html": ("replay", "write_replay"),
-    "replay.gif": ("gif", "write_gif"),
+PICTURES: dict[str, Callable[..., None]] = {
+    "motion.png": draw_motion,
+    "convergence.png": draw_convergence,
+    "replay.html": write_replay,
+    "replay.gif": write_gif,
 }
 DERIVED = (SUMMARY, TABLE, *PICTURES)
 STARTS = (START.format("[0-9]*"),)
@@ -72,7 +75,7 @@ def new_folder(first: Path) -> Path:
     return numbered(first, number)
 
 
-def save_solution(solution: Solution, folder: Any, overwrite: bool, gif: bool = False) -> None:
+def save_solution(solution: SolutionBase, folder: Any, overwrite: bool, gif: bool = False) -> None:
     """Write a solution's folder, in place of all of an earlier result."""
     path = prepare(folder, overwrite)
     write_solution(solution, path / SOLUTION)
@@ -80,7 +83,9 @@ def save_solution(solution: Solution, folder: Any, overwrite: bool, gif: bool = 
     write_views(solution, path, gif)
 
 
-def write_views(solution: Solution, folder: Path, gif: bool, extra: Summary | None = None) -> None:
+def write_views(
+    solution: SolutionBase, folder: Path, gif: bool, extra: Summary | None = None
+) -> None:
     """Write what follows from solution.npz. A file that fails costs only a warning."""
     remove(folder, DERIVED)
     extra = extra or {}
@@ -90,7 +95,7 @@ def write_views(solution: Solution, folder: Path, gif: bool, extra: Summary | No
     _draw_motion(solution.trajectory, folder, gif)
 
 
-def save_trajectory(trajectory: Trajectory, folder: Any, overwrite: bool, gif: bool) -> None:
+def save_trajectory(trajectory: TrajectoryBase, folder: Any, overwrite: bool, gif: bool) -> None:
     """Write a motion's table, summary and pictures."""
     path = prepare(folder, overwrite)
     with replacing(path / TABLE) as scratch:
@@ -100,21 +105,15 @@ def save_trajectory(trajectory: Trajectory, folder: Any, overwrite: bool, gif: b
     _draw_motion(trajectory, path, gif)
 
 
-def _draw_motion(trajectory: Trajectory, folder: Path, gif: bool) -> None:
+def _draw_motion(trajectory: TrajectoryBase, folder: Path, gif: bool) -> None:
     _draw(folder / "motion.png", trajectory)
     _draw(folder / "replay.html", trajectory, title=folder.resolve().name)
     if gif:
         _draw(folder / "replay.gif", trajectory)
 
 
-def _draw(path: Path, subject: Solution | Trajectory, **options: Any) -> None:
-    module, function = PICTURES[path.name]
-
-    def draw(scratch: Path) -> None:
-        drawing = importlib.import_module(f"cito_sym.view.{module}")
-        getattr(drawing, function)(subject, scratch, **options)
-
-    _attempt(path, draw)
+def _draw(path: Path, subject: SolutionBase | TrajectoryBase, **options: Any) -> None:
+    _attempt(path, lambda scratch: PICTURES[path.name](subject, scratch, **options))
 
 
 def _attempt(path: Path, write: Callable[[Path], None]) -> None:

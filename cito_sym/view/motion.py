@@ -3,32 +3,35 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from cito_sym.results.trajectory import Trajectory
+from cito_sym.results.trajectory import TrajectoryBase
 from cito_sym.view import style
 from cito_sym.view.curves import curves_of
 from cito_sym.view.poses import Poses
-from cito_sym.view.stage import Stage
+from cito_sym.view.tableau import Tableau
 from cito_sym.view.timeline import Timeline
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 LEFT, PLOT_WIDTH, HEADING, FOOT = 1.75, 8.75, 0.4, 0.5  # inches
 
 
-def draw_motion(trajectory: Trajectory, path: Path) -> None:
+def draw_motion(trajectory: TrajectoryBase, path: Path) -> None:
     """Write a PNG picture of a motion, whatever the path's suffix."""
     with np.errstate(all="ignore"):
         style.save_png(motion_figure(trajectory), path)
 
 
-def motion_figure(trajectory: Trajectory) -> Figure:
+def motion_figure(trajectory: TrajectoryBase) -> Figure:
     """The picture, with every plot on one time axis."""
-    stage = Stage(trajectory)
-    curves = curves_of(trajectory, stage)
-    poses = Poses(stage) if stage.moving else None
-    timeline = Timeline(trajectory, stage.size) if stage.moving else None
+    tableau = Tableau(trajectory)
+    curves = curves_of(trajectory, tableau)
+    poses = Poses(tableau) if tableau.moving else None
+    timeline = Timeline(trajectory, tableau.size) if tableau.moving else None
     heights = [timeline.height] if timeline else []
     heights += [1.0 if poses else 2.4] * len(curves)
     top = poses.height if poses else 0.0

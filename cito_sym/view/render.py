@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image, ImageDraw
 
 from cito_sym.checks import Array, Indices
 from cito_sym.view import style
 from cito_sym.view.camera import Camera, looking
-from cito_sym.view.stage import Actor, Stage
+from cito_sym.view.tableau import Actor, Tableau
+
+if TYPE_CHECKING:
+    from PIL import Image
 
 SAMPLES = 2
 SHADOW_MAP = 900
@@ -61,6 +64,8 @@ class Layer:
 
     def _fill(self, triangles: Array, sides: Indices, window: tuple[slice, slice]) -> Array:
         """Draw the triangles that face the camera, and return every one's unit normal."""
+        from PIL import Image, ImageDraw
+
         a, b, c = triangles.transpose(1, 0, 2)
         normals = np.cross(b - a, c - a)
         normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
@@ -99,21 +104,23 @@ def tile_size(camera: Camera) -> float:
     return style.round_number(max(camera.height / 3, camera.width / 12) / camera.scale)
 
 
-def render(stage: Stage, camera: Camera, nodes: Sequence[int], tile: float) -> Image.Image:
+def render(tableau: Tableau, camera: Camera, nodes: Sequence[int], tile: float) -> Image.Image:
     """The moving bodies at these nodes, the earlier ones paler, dimly seen through any scenery."""
+    from PIL import Image
+
     fine = camera.enlarged(SAMPLES)
     scenery, bodies = Layer(fine), Layer(fine)
-    if stage.ground:
-        scenery.add_ground(stage.floor - 1e-3 * stage.size * stage.planar, tile)
-    for actor in stage.static:
+    if tableau.ground:
+        scenery.add_ground(tableau.floor - 1e-3 * tableau.size * tableau.planar, tile)
+    for actor in tableau.static:
         scenery.add(actor)
     strengths = np.append(np.linspace(0.35, 0.8, len(nodes) - 1), 1)
     for node, strength in zip(nodes, strengths, strict=True):
-        for actor in stage.moving:
+        for actor in tableau.moving:
             bodies.add(actor, node, strength)
-    pixels = scenery.painted(len(TILES) if stage.ground else 1)
-    if not stage.planar and (stage.ground or stage.static):
-        shaded = _shadow(stage, nodes, scenery)
+    pixels = scenery.painted(len(TILES) if tableau.ground else 1)
+    if not tableau.planar and (tableau.ground or tableau.static):
+        shaded = _shadow(tableau, nodes, scenery)
         pixels[shaded] = pixels[shaded] * SHADOW
     covered = np.nonzero(bodies.side)
     veil = VEIL * (bodies.depth[covered] > scenery.depth[covered] + 2 * SAMPLES)[:, None]
@@ -121,16 +128,16 @@ def render(stage: Stage, camera: Camera, nodes: Sequence[int], tile: float) -> I
     return Image.fromarray(pixels).reduce(SAMPLES)
 
 
-def _shadow(stage: Stage, nodes: Sequence[int], scenery: Layer) -> NDArray[np.bool_]:
+def _shadow(tableau: Tableau, nodes: Sequence[int], scenery: Layer) -> NDArray[np.bool_]:
     """The pixels of the scenery that lie straight below a moving body."""
-    camera, points = scenery.camera, stage.points(np.array(nodes))
-    axes = looking(stage.bearing, np.pi / 2)
+    camera, points = scenery.camera, tableau.points(np.array(nodes))
+    axes = looking(tableau.bearing, np.pi / 2)
     spans = np.ptp(points.reshape(-1, 3) @ axes[:2].T, axis=0) * camera.scale
     width, height = spans.clip(8, (3 * SHADOW_MAP, SHADOW_MAP)).astype(int)
     sun = Camera.framing(axes, points, width, height)
     above = Layer(sun)
     for node in nodes:
-        for actor in stage.moving:
+        for actor in tableau.moving:
             above.add(actor, node)
     turn = (camera.axes @ axes.T * sun.scale / camera.scale).astype(np.float32)
     origin = sun.project(

@@ -10,22 +10,22 @@ from string import Template
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import to_hex
-from plotly.offline import get_plotlyjs
 
 from cito_sym.checks import Array, Indices
-from cito_sym.results.trajectory import Trajectory
+from cito_sym.results.trajectory import TrajectoryBase
 from cito_sym.view import style
 from cito_sym.view.camera import ELEVATION, TURN, track
 from cito_sym.view.curves import curves_of
-from cito_sym.view.stage import Actor, Stage
+from cito_sym.view.tableau import Actor, Tableau
 
 MOST_FRAMES, MOST_POSES, MOST_ARROWS = 2_000, 40_000, 40
 FAINTEST_FORCE = 0.02  # of the strong force that sets the arrows' scale
 
 
-def write_replay(trajectory: Trajectory, path: Path, title: str = "") -> None:
+def write_replay(trajectory: TrajectoryBase, path: Path, title: str = "") -> None:
     """Write the HTML page, whatever the path's suffix."""
+    from plotly.offline import get_plotlyjs
+
     with np.errstate(all="ignore"):
         data = json.dumps(_recording(trajectory), separators=(",", ":"), allow_nan=False)
     files = resources.files(__package__)
@@ -38,13 +38,13 @@ def write_replay(trajectory: Trajectory, path: Path, title: str = "") -> None:
     path.write_text(page, "utf-8", errors="replace")
 
 
-def _recording(trajectory: Trajectory) -> dict[str, Any]:
+def _recording(trajectory: TrajectoryBase) -> dict[str, Any]:
     """What the page plays: a scene, or the plots of a system with no bodies."""
-    stage = Stage(trajectory)
-    most = max(50, min(MOST_FRAMES, MOST_POSES // max(len(stage.moving), 1)))
-    nodes = np.arange(len(stage.times)) if len(stage.times) <= most else stage.nodes(most)
-    if stage.moving:
-        return {"times": stage.times[nodes].tolist(), "scene": _scene(trajectory, stage, nodes)}
+    tableau = Tableau(trajectory)
+    most = max(50, min(MOST_FRAMES, MOST_POSES // max(len(tableau.moving), 1)))
+    nodes = np.arange(len(tableau.times)) if len(tableau.times) <= most else tableau.nodes(most)
+    if tableau.moving:
+        return {"times": tableau.times[nodes].tolist(), "scene": _scene(trajectory, tableau, nodes)}
     plots = [
         {
             "title": f"{group.title}, {group.remark}".removesuffix(", "),
@@ -54,14 +54,16 @@ def _recording(trajectory: Trajectory) -> dict[str, Any]:
                 for name, values in group.shown.items()
             ],
         }
-        for group in curves_of(trajectory, stage)
+        for group in curves_of(trajectory, tableau)
     ]
-    return {"times": stage.times[nodes].tolist(), "plots": plots, "palette": style.PALETTE}
+    return {"times": tableau.times[nodes].tolist(), "plots": plots, "palette": style.PALETTE}
 
 
-def _scene(trajectory: Trajectory, stage: Stage, nodes: Indices) -> dict[str, Any]:
+def _scene(trajectory: TrajectoryBase, tableau: Tableau, nodes: Indices) -> dict[str, Any]:
     """Lengths are in units of the bodies' size, from the camera's first aim."""
-    points = stage.sweep[0] if stage.travels else np.vstack([*stage.sweep, stage.scenery])
+    from matplotlib.colors import to_hex
+
+    points = tableau.sweep[0] if tableau.travels else np.vstack([*tableau.sweep, tableau.scenery])
     low, high = points.min(axis=0), points.max(axis=0)
     origin, unit = (low + high) / 2, float(np.linalg.norm(high - low)) or 1.0
 
@@ -73,23 +75,23 @@ def _scene(trajectory: Trajectory, stage: Stage, nodes: Indices) -> dict[str, An
             "colour": to_hex(actor.colour),
             "vertices": _rounded(actor.corners / unit),
             "triangles": [triangle for hull in faces for triangle in hull.tolist()],
-            "heading": _rounded(actor.heading_mark / unit) if stage.planar else [],
+            "heading": _rounded(actor.heading_mark / unit) if tableau.planar else [],
             "poses": _rounded(np.hstack(poses)),
         }
 
-    strong, arrows = _arrows(trajectory, stage, nodes)
+    strong, arrows = _arrows(trajectory, tableau, nodes)
     tile = style.round_number(unit / 4)
-    corner = np.append(origin[:2] % (2 * tile), origin[2] - stage.floor)
+    corner = np.append(origin[:2] % (2 * tile), origin[2] - tableau.floor)
     return {
-        "moving": [body(actor, nodes) for actor in stage.moving],
-        "static": [body(actor, nodes[:1]) for actor in stage.static],
-        "aims": _rounded(track(stage)[nodes] / unit),
+        "moving": [body(actor, nodes) for actor in tableau.moving],
+        "static": [body(actor, nodes[:1]) for actor in tableau.static],
+        "aims": _rounded(track(tableau)[nodes] / unit),
         "ground": {"corner": _rounded(-corner / unit), "tile": tile / unit, "metres": tile}
-        if stage.ground
+        if tableau.ground
         else None,
-        "planar": stage.planar,
-        "bearing": 0 if stage.planar else stage.bearing + TURN,
-        "elevation": np.pi / 2 if stage.planar else ELEVATION,
+        "planar": tableau.planar,
+        "bearing": 0 if tableau.planar else tableau.bearing + TURN,
+        "elevation": np.pi / 2 if tableau.planar else ELEVATION,
         "arrowScale": strong / unit if any(map(len, arrows)) else None,
         "forces": [
             _rounded((rows - [*origin, 0, 0, 0]) / np.repeat([unit, strong], 3)) for rows in arrows
@@ -97,9 +99,11 @@ def _scene(trajectory: Trajectory, stage: Stage, nodes: Indices) -> dict[str, An
     }
 
 
-def _arrows(trajectory: Trajectory, stage: Stage, nodes: Indices) -> tuple[float, list[Array]]:
+def _arrows(
+    trajectory: TrajectoryBase, tableau: Tableau, nodes: Indices
+) -> tuple[float, list[Array]]:
     """A strong force in newtons, and each node's rows of a point and a force on a moving body."""
-    contacts, static = trajectory.contacts, {actor.name for actor in stage.static}
+    contacts, static = trajectory.contacts, {actor.name for actor in tableau.static}
     signs = np.array([-1.0 if first in static else 1.0 for first, _ in contacts.pairs])
     rows = np.hstack([contacts.point, contacts.force * signs[contacts.pair, None]])
     rows[np.isnan(style.plottable(rows)).any(axis=1)] = 0

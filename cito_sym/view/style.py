@@ -5,16 +5,17 @@ from __future__ import annotations
 import io
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from PIL import Image
 
 from cito_sym.checks import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+    from PIL import Image
 
 BLUE, ORANGE, GREEN, RED, PURPLE = "#3d7fc4", "#f0962e", "#3fa585", "#d6453d", "#8d6fc0"
 PALETTE = (BLUE, ORANGE, GREEN, "#dd6b62", PURPLE, "#d3b53c", "#4fb6cf", "#d680b4")
@@ -27,6 +28,8 @@ PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 def new_figure(height: float) -> Figure:
     """A white figure of the common width, and this many inches high."""
+    from matplotlib.figure import Figure
+
     figure = Figure(figsize=(WIDTH, height), dpi=DPI, facecolor="white")
     figure.set_layout_engine("none")
     return figure
@@ -86,6 +89,9 @@ def round_number(value: float) -> float:
 
 def picture_of(figure: Figure) -> Image.Image:
     """A figure's pixels."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL import Image
+
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
@@ -93,6 +99,8 @@ def picture_of(figure: Figure) -> Image.Image:
 
 def save_png(figure: Figure, path: Path) -> None:
     """Write a PNG whatever the suffix, with a palette if full colour would be large."""
+    from PIL import Image
+
     image, buffer = picture_of(figure), io.BytesIO()
     image.save(buffer, "PNG")
     if buffer.tell() > MOST_BYTES:

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, Normalize
 
 from cito_sym.checks import Array
-from cito_sym.results.trajectory import Trajectory
+from cito_sym.results.trajectory import TrajectoryBase
 from cito_sym.view import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MOST_ROWS, MOST_COLUMNS = 16, 900
 ROW = 0.24  # inches
 LIGHT_LOAD = 0.02  # of a row's mean load while it touches
 SLIP = 0.1  # sizes a second
-LOADS = LinearSegmentedColormap.from_list("load", ["#cfe1f3", style.BLUE, "#12304f"])
-SLIPS = LinearSegmentedColormap.from_list("slip", ["#fbc36b", style.RED])
+LOADS = ("#cfe1f3", style.BLUE, "#12304f")
+SLIPS = ("#fbc36b", style.RED)
 
 
 class Timeline:
@@ -25,7 +28,7 @@ class Timeline:
         loads, slips: Newtons and load-weighted m/s, for each pair shown and each step.
     """
 
-    def __init__(self, trajectory: Trajectory, size: float) -> None:
+    def __init__(self, trajectory: TrajectoryBase, size: float) -> None:
         contacts, self._times = trajectory.contacts, trajectory.times
         self._contacts, self._threshold = contacts, style.round_number(SLIP * size)
         load, slip = (np.nan_to_num(style.plottable(v)) for v in (contacts.load, contacts.slip))
@@ -58,8 +61,8 @@ class Timeline:
         slips = self.slips * (self.loads > LIGHT_LOAD * usual[:, None])
         slips[slips < self._threshold] = 0
         heavy = float(np.quantile(self.loads[self.loads > 0], 0.97))
-        self._band(axes, self.loads, np.s_[1:7], LOADS, Normalize(0, heavy), "load, N", 1.015)
-        fast = Normalize(self._threshold, 10 * self._threshold)
+        self._band(axes, self.loads, np.s_[1:7], LOADS, (0, heavy), "load, N", 1.015)
+        fast = self._threshold, 10 * self._threshold
         self._band(axes, slips, np.s_[7:9], SLIPS, fast, "slip, m/s", 1.095)
 
     def _band(
@@ -67,27 +70,29 @@ class Timeline:
         axes: Axes,
         values: Array,
         tenths: slice,
-        colours: LinearSegmentedColormap,
-        norm: Normalize,
+        colours: tuple[str, ...],
+        span: tuple[float, float],
         label: str,
         key_at: float,
     ) -> None:
         """Shade some tenths of each row's height, by the largest value in each column of time."""
+        from matplotlib.colors import LinearSegmentedColormap, Normalize
+
         edges = np.linspace(0, self._times[-1], MOST_COLUMNS + 1)[:-1]
         first = np.searchsorted(self._times, edges, side="right") - 1
         cells = np.zeros((len(values), 10, MOST_COLUMNS))
         cells[:, tenths] = np.maximum.reduceat(values, first, axis=1)[:, None]
         image = axes.imshow(
             np.ma.masked_equal(cells.reshape(-1, MOST_COLUMNS), 0),
-            colours,
-            norm,
+            LinearSegmentedColormap.from_list(label, colours),
+            Normalize(*span),
             aspect="auto",
             interpolation="nearest",
             extent=(0, self._times[-1], len(values) - 0.5, -0.5),
         )
         key = axes.inset_axes((key_at, 0, 0.01, 1))
-        plain = "{x:.0f}" if 1000 <= (norm.vmax or 0) < 1e6 else "{x:.3g}"
-        axes.figure.colorbar(image, key, ticks=[norm.vmin, norm.vmax], format=plain)
+        plain = "{x:.0f}" if 1000 <= span[1] < 1e6 else "{x:.3g}"
+        axes.figure.colorbar(image, key, ticks=span, format=plain)
         key.spines[:].set_visible(False)
         key.tick_params(length=0, labelsize=style.FONT - 1, labelcolor=style.INK)
         key.set_title(label, loc="left", y=1, fontsize=style.FONT - 1, color=style.INK, pad=7)

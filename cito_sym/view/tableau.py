@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from matplotlib.colors import to_rgb
 from scipy.spatial import ConvexHull
 
 from cito_sym.checks import Array, Indices
 from cito_sym.problem.mesh import nearest_nodes
-from cito_sym.results.trajectory import Trajectory
+from cito_sym.results.trajectory import TrajectoryBase
 from cito_sym.symbolic.anatomy import Anatomy
 from cito_sym.symbolic.terms import affine
 from cito_sym.view import style
@@ -75,14 +74,16 @@ class Actor:
         return points @ np.swapaxes(self.rotations[node], -1, -2) + self.positions[node, None]
 
 
-class Stage:
+class Tableau:
     """The bodies of a trajectory, with any pose that is beyond drawing brought within bounds.
 
     Attributes:
         roots: The heaviest body of each group that joints hold together, heaviest first.
     """
 
-    def __init__(self, trajectory: Trajectory) -> None:
+    def __init__(self, trajectory: TrajectoryBase) -> None:
+        from matplotlib.colors import to_rgb
+
         anatomy = trajectory._anatomy
         self.times, self.planar, self.ground = trajectory.times, anatomy.planar, anatomy.ground
         self.moving: list[Actor] = []

@@ -1,0 +1,1 @@
+"""The public functions that run the planner, and the results that they return."""
