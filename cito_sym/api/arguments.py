@@ -17,8 +17,6 @@ from cito_sym.problem.program import Task
 from cito_sym.results.solution import SolutionBase
 from cito_sym.solver.options import Options
 
-MethodName = Literal["fast", "paper"]
-
 
 class TuningOptions(TypedDict, total=False):
     """Keywords that ``solve`` and ``solve_many`` both pass on. ``solve`` describes them."""
@@ -39,7 +37,7 @@ class SolveOptions(TuningOptions, total=False):
 class ManyOptions(TuningOptions, total=False):
     """The keywords of ``solve_many`` that its signature does not name."""
 
-    method: MethodName
+    method: str
     tolerance: float
     max_iterations: int
     time_limit: float | None

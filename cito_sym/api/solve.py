@@ -8,7 +8,6 @@ from typing import Unpack
 from numpy.typing import ArrayLike
 
 from cito_sym.api.arguments import (
-    MethodName,
     SolveOptions,
     check_callback,
     guess_from,
@@ -25,7 +24,7 @@ from cito_sym.solver.run import Iteration, Run
 def solve(
     problem: Problem,
     guess: Solution | ArrayLike | None = None,
-    method: MethodName = "fast",
+    method: str = "fast",
     tolerance: float = 1e-3,
     max_iterations: int = Options.max_iterations,
     time_limit: float | None = None,

@@ -24,7 +24,8 @@ from cito_sym.symbolic.smooth import Expression
 from cito_sym.symbolic.state import State
 from cito_sym.symbolic.system import System
 
-CostFunction = Callable[[State], Expression]
+# The second form admits a lambda that binds a loop variable as a default, which mypy cannot infer.
+CostFunction = Callable[[State], Expression] | Callable[..., Expression]
 
 
 class Problem:
