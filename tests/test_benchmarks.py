@@ -10,7 +10,7 @@ from matplotlib.image import imread
 import cito_sym as cito
 from cito_sym.results.summary import solution_summary, write_summary
 from examples.baselines.trace import Sample, Trace
-from examples.benchmarks import comparison, probes, table, targets
+from examples.benchmarks import comparison, probes, table
 from examples.benchmarks.__main__ import _saved_windows, main
 from examples.benchmarks.cases import build
 
@@ -93,13 +93,6 @@ def test_bad_input_is_named_before_anything_runs(words, message, tmp_path, capsy
     assert main([*words, "--out", str(tmp_path / "out")]) == 2
     assert message in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
-
-
-def test_targets_are_met_or_missed():
-    assert targets.Row("", 2.9, 3, "").cells()[3] == "met"
-    assert targets.Row("", 3.1, 3, "").cells()[3] == "missed"
-    assert targets.Row("", 1.5, 1.6, "", at_least=True).cells()[3] == "missed"
-    assert targets.Row("", 1.9, 1.6, "", at_least=True, valid=False).cells()[3] == "missed"
 
 
 def test_usage_is_that_of_a_fresh_process():

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import cito_sym as cito
-from cito_sym.models import ant, biped, push, rotate
-from examples.benchmarks.robots import lift_offs
+from cito_sym.models import ant, biped, push
+from examples.benchmarks import tasks
 
 
 def solved(name, windows=1):
@@ -51,44 +51,15 @@ def test_stopping_the_ant_while_its_barriers_are_wide_keeps_the_gait():
     assert solution.objective < 3.6 / 10
 
 
-@pytest.mark.slow
-def test_the_ant_keeps_going():
-    trajectory = solved("ant", 6).trajectory
-    assert trajectory.position("torso")[-1, 0] >= 3.2
-    assert min(lift_offs(trajectory, f"shin_{leg}") for leg in range(4)) >= 3
-
-
-@pytest.mark.slow
-def test_the_biped_walks():
-    solution = solved("biped", 6)
-    torso = solution.trajectory.position("torso")
-    assert solution.windows[0].objective <= 0.02
-    assert torso[-1, 0] >= 1.5
-    assert np.abs(torso[:, 2] - torso[0, 2]).max() <= 0.1
-    assert min(lift_offs(solution.trajectory, f"foot_{leg}") for leg in range(2)) >= 3
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["ant_ramp", "ant_ridge", "ant_hill"])
-def test_the_ant_crosses_terrain(name):
-    assert solved(name, 8).trajectory.position("torso")[-1, 0] >= 3.8
-
-
-@pytest.mark.slow
-def test_both_objects_reach_their_targets():
-    trajectory = solved("push", 12).trajectory
+def test_the_objects_must_be_pushed_far_and_apart():
+    start = cito.simulate(push.scene(), 0.01)
     assert np.linalg.norm(np.subtract(*push.TARGETS.values())) >= 0.8
     for name, target in push.TARGETS.items():
-        start, end = np.linalg.norm(trajectory.position(name)[[0, -1], :2] - target, axis=1)
-        assert start >= 0.4
-        assert end <= 0.03
+        assert np.linalg.norm(start.position(name)[0, :2] - target) >= 0.4
 
 
 @pytest.mark.slow
-def test_the_cube_turns_270_degrees():
-    solution = solved("rotate", 20)
-    planned = solution.windows[-1].trajectory
-    assert np.degrees(solution.trajectory.heading("cube")[-1]) == pytest.approx(270, abs=5)
-    cube = solution.trajectory.position("cube")[-1]
-    for tip in ("tip_0", "tip_1"):
-        assert np.linalg.norm(planned.position(tip)[-1] - cube) < rotate.CUBE, "out of reach"
+@pytest.mark.parametrize(("name", "windows"), tasks.WINDOWS.items())
+def test_each_task_is_solved(name, windows):
+    solution = solved(name, windows)
+    assert tasks.faults(name, solution) == [], tasks.outcome(name, solution)

@@ -17,6 +17,7 @@ def describe() -> dict[str, Any]:
     """The hardware, its load over the last minute, and the versions."""
     return {
         "processor": linux_field("/proc/cpuinfo", "model name") or platform.machine(),
+        "vectors": vectors(),
         "cores": os.cpu_count(),
         "threads": thread_count(),
         "load": os.getloadavg()[0],
@@ -26,11 +27,18 @@ def describe() -> dict[str, Any]:
     }
 
 
+def vectors() -> str | None:
+    """The processor's widest x86 vector instructions, where that is known."""
+    flags = (linux_field("/proc/cpuinfo", "flags") or "").split()
+    return "AVX-512" if "avx512f" in flags else "AVX2" if "avx2" in flags else None
+
+
 def in_words(machine: dict[str, Any]) -> str:
     """A description as one paragraph."""
     versions = ", ".join(f"{name} {version}" for name, version in machine["versions"].items())
+    processor = " with ".join(filter(None, [machine["processor"], machine["vectors"]]))
     return (
-        f"{machine['processor']}, {machine['cores']} cores, {machine['system']}; "
+        f"{processor}, {machine['cores']} cores, {machine['system']}; "
         f"{machine['threads']} threads; load average {machine['load']:.1f} at the start. "
         f"{versions}."
     )

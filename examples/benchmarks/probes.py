@@ -11,7 +11,7 @@ import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 from unittest.mock import patch
 
 import numpy as np
@@ -24,6 +24,8 @@ from examples.benchmarks.machine import linux_field
 
 SPACING = 0.1  # m between blocks of terrain
 FAR = 20.0  # m
+
+Result = TypeVar("Result")
 
 
 class Usage(NamedTuple):
@@ -41,8 +43,16 @@ class _Enough(Exception):
 
 def usage(build: Build, iterations: int | None = None, seconds: float = np.inf) -> Usage:
     """Solve in a fresh process, to the end or to either limit."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_usage, build, iterations, seconds).result()
+    return in_fresh_process(_usage, build, iterations, seconds)
+
+
+def in_fresh_process(
+    function: Callable[..., Result], *arguments: object, **environment: str
+) -> Result:
+    """Call a function in a new interpreter that starts with these environment variables."""
+    spawn = multiprocessing.get_context("spawn")
+    with patch.dict(os.environ, environment), ProcessPoolExecutor(1, spawn) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def matrix_product() -> float:

@@ -104,10 +104,10 @@ def solo12() -> cito.Problem:
     return problem
 
 
-def gripper(scale: float = 1.0) -> cito.Problem:
-    """Two fingers, open round a 4 cm block of 50 g on the ground, must raise it 10 cm in 1 s.
+def gripper_scene(scale: float = 1.0) -> cito.Scene:
+    """Two fingers on a vertical slider, open round a 4 cm block of 50 g on the ground.
 
-    Lengths grow with ``scale``, and masses and efforts with its cube. The weights stay the same.
+    Lengths grow with ``scale``, and masses and efforts with its cube.
     """
     cube = scale**3
     scene = cito.Scene()
@@ -126,7 +126,12 @@ def gripper(scale: float = 1.0) -> cito.Problem:
         scene.add_slider(
             f"close_{finger}", "palm", finger, axis=(-side, 0, 0), limits=travel, effort=2 * cube
         )
-    problem = cito.Problem(scene, horizon=1.0, dt=0.02)
+    return scene
+
+
+def gripper(scale: float = 1.0) -> cito.Problem:
+    """The block must rise steadily, by 10 cm times ``scale`` in 1 s. The weights do not scale."""
+    problem = cito.Problem(gripper_scene(scale), horizon=1.0, dt=0.02)
     problem.add_running_cost(
         lambda s: s.position("block")[2] - scale * (0.02 + LIFT * s.time), weight=100
     )

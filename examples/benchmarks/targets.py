@@ -1,83 +1,107 @@
-"""Measures the ant against the targets for speed, scaling and memory, and prints a table."""
+"""Measures the library against its targets, and prints the table with a profile of each row."""
 
 from __future__ import annotations
 
 import argparse
-from functools import partial
-from typing import NamedTuple
+import os
+import shlex
+import shutil
+import sys
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from pathlib import Path
 
+from cito_sym import CitoError, checks
+from cito_sym.errors import InputError
 from examples.benchmarks import machine, probes
-from examples.benchmarks.cases import build
-from examples.benchmarks.table import markdown
+from examples.benchmarks.table import markdown, markdown_row
+from examples.benchmarks.works import ROWS, Reached, Settings
 
 PROGRAM = "python -m examples.benchmarks.targets"
-BLOCKS = 10
+COLUMNS = ("Work", "Build", "Target", "Reached", "Products", "Result", "Profile")
+GROUPS = ("tasks", "gripper")
+RESULTS = {True: "met", False: "missed", None: "not shown"}
+AVX2 = "x86-64-v3"
 
 
-class Row(NamedTuple):
-    """A figure that must be at most its target, or at least. It fails if it is not ``valid``."""
-
-    measure: str
-    value: float
-    target: float
-    detail: str
-    at_least: bool = False
-    valid: bool = True
-
-    def cells(self) -> list[str]:
-        """For the table."""
-        within = self.value >= self.target if self.at_least else self.value <= self.target
-        target = f"at {'least' if self.at_least else 'most'} {self.target:g}"
-        result = "met" if within and self.valid else "missed"
-        return [self.measure, f"{self.value:.3g}", target, result, self.detail]
-
-
-def measure(iterations: int, seconds: float) -> list[Row]:
-    """Every row. Ratios of two solves compare their first ``iterations``."""
-    one, two, same = probes.derivatives(build("ant"))
-    product, ant = probes.matrix_product(), probes.usage(partial(build, "ant"), seconds=seconds)
-    short, long = (probes.usage(partial(build, case), iterations) for case in ("ant:2", "ant:20"))
-    few, many = (
-        probes.usage(partial(probes.ant_among_blocks, BLOCKS, far), iterations)
-        for far in (0, 9 * BLOCKS)
+def parser() -> argparse.ArgumentParser:
+    """The command line."""
+    result = argparse.ArgumentParser(PROGRAM, description=__doc__)
+    add, names = result.add_argument, [*ROWS, *GROUPS]
+    add(
+        "--rows", nargs="+", default=list(ROWS), choices=names, metavar="ROW", help=", ".join(names)
     )
-    whole = f"over {ant.iterations} iterations"
-    added = long.peak - long.baseline, short.peak - short.baseline
-    return [
-        _times("One iteration, in matrix products", ant.seconds, product, 3, whole),
-        _times("Ten times the horizon: time per iteration", long.seconds, short.seconds, 12),
-        _sizes("Ten times the horizon: memory in all", long.peak, short.peak),
-        _sizes("Ten times the horizon: memory above the interpreter's", *added),
-        _times("Ten times the terrain hulls: time per iteration", many.seconds, few.seconds, 1.3),
-        _times(
-            "Derivatives: speed on two threads", one, two, 1.6, "identical" if same else "different"
-        )._replace(at_least=True, valid=same),
-        Row("Peak memory (MB)", ant.peak, 500, whole),
-    ]
+    add("--seeds", type=int, metavar="N", help="at most N seeds a row; by default the stated ones")
+    add("--cpus", nargs="+", metavar="CPU", help=f"default: native, and {AVX2} if there is AVX-512")
+    add("--peer", metavar="COMMAND", help="a command or a Python file that times Crocoddyl")
+    add("--time-limit", type=float, default=600, metavar="S", help="for each solve (default 600)")
+    add("--iterations", type=int, default=10, metavar="N", help="on each side of a ratio")
+    return result
 
 
-def _times(name: str, first: float, second: float, target: float, *notes: str) -> Row:
-    detail = ", ".join([f"{1e3 * first:.1f} ms / {1e3 * second:.1f} ms", *notes])
-    return Row(name, first / second, target, detail)
+def main(words: list[str]) -> int:
+    """Exit status 0, whether targets are met or missed; 1 if a row failed; 2 for bad input."""
+    given = parser().parse_args(words)
+    try:
+        checks.count(given.iterations, "--iterations", 1)
+        checks.positive(given.time_limit, "--time-limit")
+        if given.seeds is not None:
+            checks.count(given.seeds, "--seeds", 1)
+        peer = () if given.peer is None else _command(given.peer)
+    except CitoError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    about, product = machine.in_words(machine.describe()), probes.matrix_product()
+    settings = Settings(product, given.seeds, given.time_limit, given.iterations, peer)
+    print(f"`{shlex.join([*PROGRAM.split(), *words])}`\n\n{about}")
+    print(f"One product takes {1e3 * product:.1f} ms.\n\n{markdown(COLUMNS, [])}", flush=True)
+    failed = False
+    for name in chosen(given.rows):
+        for cpu in given.cpus or builds():
+            row = ROWS[name]
+            try:
+                reached = _measure(name, cpu, settings)
+            except (CitoError, BrokenExecutor) as error:
+                reached, failed = Reached(f"failed: {' '.join(str(error).split())}", False), True
+            products = "" if reached.products is None else f"{reached.products:.1f}"
+            cells = row.work, cpu, row.target, reached.figures, products, RESULTS[reached.met]
+            print(markdown_row([*cells, reached.profile]), flush=True)
+    return int(failed)
 
 
-def _sizes(name: str, first: float, second: float) -> Row:
-    return Row(name, first / second, 12, f"{first:.0f} MB / {second:.0f} MB")
+def chosen(names: Sequence[str]) -> Iterator[str]:
+    """The rows that are named or are in a named group, in the table's order."""
+    groups = tuple(f"{name}-" for name in names if name in GROUPS)
+    return (row for row in ROWS if row in names or row.startswith(groups))
 
 
-def main() -> None:
-    """Print the table."""
-    parser = argparse.ArgumentParser(PROGRAM, description=__doc__)
-    parser.add_argument("--iterations", type=int, default=10, help="in each side of a ratio")
-    parser.add_argument("--seconds", type=float, default=30, help="most for the whole ant solve")
-    given = parser.parse_args()
-    if not (given.iterations > 0 and given.seconds > 0):
-        parser.error("--iterations and --seconds must be positive")
-    command = f"`{PROGRAM} --iterations {given.iterations} --seconds {given.seconds:g}`"
-    print(command, machine.in_words(machine.describe()), "", sep="\n\n", end="", flush=True)
-    rows = [row.cells() for row in measure(given.iterations, given.seconds)]
-    print(markdown(("Measure", "Measured", "Target", "Result", "From"), rows))
+def builds() -> list[str]:
+    """The values of CITO_SYM_CPU to measure: the one that is set, or those that differ here."""
+    if cpu := os.environ.get("CITO_SYM_CPU"):
+        return [cpu]
+    return ["native", AVX2] if machine.vectors() == "AVX-512" else ["native"]
+
+
+def _command(text: str) -> list[str]:
+    if text.endswith(".py") and Path(text).is_file():
+        return [sys.executable, text]
+    try:
+        words = shlex.split(text)
+    except ValueError as error:
+        raise InputError(f"--peer is no command: {error}") from None
+    if not words or not shutil.which(words[0]):
+        raise InputError(f"--peer {text!r} is neither a Python file nor a command that exists")
+    return words
+
+
+def _measure(name: str, cpu: str, settings: Settings) -> Reached:
+    """A row, in a process of its own."""
+    row, environment = ROWS[name], {"CITO_SYM_CPU": cpu}
+    if row.threads:
+        limited = "CITO_SYM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"
+        environment |= dict.fromkeys(limited, str(row.threads))
+    return probes.in_fresh_process(row.measure, settings, **environment)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main(sys.argv[1:]))
