@@ -41,6 +41,8 @@ typedef struct {
     const int *hull_carrier, *hull_start, *pair_start, *pair;
     const double *vertex, *hull_box; /* box: centre and half extents in the carrier's frame */
     const double *pair_parameter;
+    const int *hull_rounds;    /* with hull_square, as in cito_hull */
+    const double *hull_square; /* 3 x 3 for each hull */
     double reach; /* the greatest distance at which a pair acts */
 } cito_model;
 

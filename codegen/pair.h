@@ -13,6 +13,8 @@
 typedef struct {
     int count;
     const double *vertices; /* count x 3, body frame */
+    int rounds;             /* this many of the first vertices are the centres of ellipsoids, */
+    const double *square;   /* each {centre + S^(1/2) w : |w| <= 1} for this 3 x 3 matrix S */
 } cito_hull;
 
 typedef struct {

@@ -3,6 +3,8 @@
 
 enum { MAX_SUPPORTS = 200, MAX_STALLS = 4 };
 
+static const double CURVED = 1e-6; /* of the distance: the search never ends on a curved surface */
+
 /* A vertex of A and one of B: their difference, and A's, from A's translation. */
 typedef struct {
     double difference[3], on_a[3];
@@ -93,11 +95,13 @@ static void try_tetrahedron(const corner *corners, nearest *best) {
 /* The corner that lies lowest along the direction. Returns the size of the terms in it. */
 static double lowest_corner(const cito_pair *pair, const double *poses, const double *direction,
                             corner *lowest) {
-    double local[3], on_b[3], size = 0;
+    double local[3], point[3], on_b[3], size = 0;
     turn_back(poses, direction, local);
-    turn(poses, support(&pair->a, local, -1), lowest->on_a);
+    support(&pair->a, local, -1, point);
+    turn(poses, point, lowest->on_a);
     turn_back(poses + POSE, direction, local);
-    turn(poses + POSE, support(&pair->b, local, 1), on_b);
+    support(&pair->b, local, 1, point);
+    turn(poses + POSE, point, on_b);
     for (int i = 0; i < 3; i++) {
         lowest->difference[i] = lowest->on_a[i] - (on_b[i] + (poses[POSE + i] - poses[i]));
         size += fabs(lowest->on_a[i]) + fabs(on_b[i]) + fabs(lowest->difference[i]);
@@ -119,6 +123,7 @@ static int keep_shared(corner *corners, int count, nearest *near) {
 pair_closest cito_pair_closest(const cito_pair *pair, const double *poses, double enough) {
     pair_closest closest = {0, {0, 0, 0}, {0, 0, 0}};
     corner corners[4];
+    const double share = pair->a.rounds || pair->b.rounds ? CURVED : 0;
     nearest near = {INFINITY, {0, 0, 0}, {0, 0, 0, 0}};
     subtract(poses, poses + POSE, near.point);
     if (!(dot(near.point, near.point) > 1e-100)) near.point[0] = 1;
@@ -133,7 +138,7 @@ pair_closest cito_pair_closest(const cito_pair *pair, const double *poses, doubl
             if (gap >= enough) return closest;
         }
         nearest next = {INFINITY, {0, 0, 0}, {0, 0, 0, 0}};
-        if (count == 0 || distance - gap > rounding) {
+        if (count == 0 || distance - gap > rounding + share * distance) {
             if (count <= 1) try_edge(corners, count, 0, &next);
             else if (count == 2) try_triangle(corners, 2, 0, 1, &next);
             else try_tetrahedron(corners, &next);

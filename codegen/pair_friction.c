@@ -1,5 +1,4 @@
 /* Friction through the moving plane, and its derivatives. */
-#include "pair_formulas.h"
 #include "pair_private.h"
 
 enum { MAX_ITERATIONS = 200, MAX_HALVINGS = 200 };
@@ -53,7 +52,8 @@ int cito_grip_slide(const cito_pair *pair, const pair_grip *grip, pair_slider *s
 /* The gradient's Jacobian by the poses with the motion held, added to by_poses, and that of the
  * motion's own optimality condition, in balance[4][24]. Both follow the plane. */
 static void follow_poses(const cito_pair *pair, const pair_grip *grip, const pair_slider *sliders,
-                         const double *motion, double *balance, double *by_poses) {
+                         const double *rates, const double *motion, double *balance,
+                         double *by_poses) {
     double by_plane[4 * POSES] = {0}, balance_by_plane[16], coupling[4 * POSES], shift[4 * POSES];
     memset(balance, 0, 4 * POSES * sizeof *balance);
     damper_shift(grip->plane, grip->centre, motion, pair->eps_damp, balance_by_plane);
@@ -67,6 +67,14 @@ static void follow_poses(const cito_pair *pair, const pair_grip *grip, const pai
         lift_rows(vertex, 4, force_by_plane, by_plane);
         lift_rows(vertex, 4, point_to_balance, balance);
         for (int i = 0; i < 16; i++) balance_by_plane[i] += term[i];
+        if (!round_centre(pair, vertex)) continue;
+        const int offset = pose_offset(vertex);
+        double force_by_body[3 * POSE], balance_by_body[12];
+        round_slip(grip->plane, grip->poses + offset, rates + offset, vertex->body, vertex->point,
+                   vertex->load, motion, pair->eta, pair->mu, force_by_body, balance_by_body);
+        follow_round(pair, grip, vertex, POSE, force_by_body, by_plane + offset, POSES,
+                     by_poses + offset * POSES);
+        follow_round(pair, grip, vertex, 4, balance_by_body, balance_by_plane, 4, balance);
     }
     cito_grip_stiffness(pair, grip, coupling, shift, NULL);
     subtract_product(POSES, by_plane, shift, by_poses);
@@ -75,7 +83,8 @@ static void follow_poses(const cito_pair *pair, const pair_grip *grip, const pai
 
 /* Adds the Jacobians that are asked for, eliminating the motion by its Schur complement. */
 static void differentiate(const cito_pair *pair, const pair_grip *grip, const pair_slider *sliders,
-                          const double *motion, double *by_rates, double *by_poses) {
+                          const double *rates, const double *motion, double *by_rates,
+                          double *by_poses) {
     double model[MODEL] = {0}, coupling[4 * POSES] = {0}, response[4 * POSES], balance[4 * POSES];
     damper_model(grip->plane, grip->centre, motion, pair->eps_damp, model);
     for (int k = 0; k < grip->count; k++) {
@@ -89,7 +98,7 @@ static void differentiate(const cito_pair *pair, const pair_grip *grip, const pa
     solve_model(model, POSES, response);
     if (by_rates) subtract_product(POSES, response, coupling, by_rates);
     if (by_poses) {
-        follow_poses(pair, grip, sliders, motion, balance, by_poses);
+        follow_poses(pair, grip, sliders, rates, motion, balance, by_poses);
         subtract_product(POSES, response, balance, by_poses);
     }
 }
@@ -119,6 +128,6 @@ int cito_pair_friction(const cito_pair *pair, const double *storage, const doubl
         slip_gradient(grip->plane, sliders[k].slider, motion, pair->mu, by_velocity);
         lift_rows(grip->vertices + k, 1, by_velocity, gradient);
     }
-    if (by_rates || by_poses) differentiate(pair, grip, sliders, motion, by_rates, by_poses);
+    if (by_rates || by_poses) differentiate(pair, grip, sliders, rates, motion, by_rates, by_poses);
     return CITO_TOUCHING;
 }

@@ -20,12 +20,13 @@ static double crossed_gap(const cito_pair *pair, const moment *early, const mome
     for (int offset = 0; offset < POSES; offset += POSE) {
         const double side = offset ? -1 : 1;
         const double *first = early->poses + offset, *second = late->poses + offset;
-        double local[3], other[3];
+        double local[3], other[3], point[3];
         turn_back(first, late->closest.direction, local);
         turn_back(second, early->closest.direction, other);
         for (int i = 0; i < 3; i++) local[i] += other[i];
+        support(offset ? &pair->b : &pair->a, local, -side, point);
         gap += side * (dot(first, late->closest.direction) + dot(second, early->closest.direction) +
-                       dot(local, support(offset ? &pair->b : &pair->a, local, -side)));
+                       dot(local, point));
     }
     return gap / 2;
 }

@@ -1,5 +1,4 @@
 /* The separating plane of two hulls, and the potential's derivatives. */
-#include "pair_formulas.h"
 #include "pair_private.h"
 
 enum { MAX_ITERATIONS = 300, MAX_HALVINGS = 200 };
@@ -17,16 +16,35 @@ double cito_pair_reach(const cito_pair *pair) {
     return 2 * (pair->eps + pair->pad) / sqrt(1 - pair->eps);
 }
 
+/* Moves a vertex, if it is round, to where its ellipsoid is nearest to a plane. */
+static inline void face_plane(const cito_pair *pair, const pair_grip *grip, const double *plane,
+                              grip_vertex *vertex) {
+    const double *middle = round_centre(pair, vertex);
+    if (middle)
+        round_touch(plane, grip->poses + pose_offset(vertex), vertex->side,
+                    hull_of(pair, vertex)->square, middle, vertex->body, vertex->point,
+                    vertex->body, vertex->point);
+}
+
 /* The unweighted potential at a plane. Its value is infinite unless the plane separates. */
 static void plane_model(const cito_pair *pair, const pair_grip *grip, const double *plane,
                         double *model) {
     double sum[MODEL] = {0};
     for (int k = 0, count = (int)grip->count; k < count; k++) {
         const grip_vertex *vertex = grip->vertices + k;
+        grip_vertex facing;
         double room;
+        if (round_centre(pair, vertex)) {
+            facing = *vertex;
+            face_plane(pair, grip, plane, &facing);
+            vertex = &facing;
+        }
         clearance(plane, vertex->point, vertex->side, pair->pad, &room);
-        if (room < pair->eps)
-            vertex_model(plane, vertex->point, vertex->side, pair->pad, pair->eps, sum);
+        if (!(room < pair->eps)) continue;
+        vertex_model(plane, vertex->point, vertex->side, pair->pad, pair->eps, sum);
+        if (vertex == &facing)
+            round_model(plane, grip->poses + pose_offset(vertex), vertex->side,
+                        hull_of(pair, vertex)->square, vertex->point, pair->pad, pair->eps, sum);
     }
     length_model(plane, sum + GRADIENT, pair->eps, sum);
     memcpy(model, sum, sizeof sum);
@@ -36,7 +54,9 @@ static void plane_model(const cito_pair *pair, const pair_grip *grip, const doub
 static void place_vertices(const cito_pair *pair, const double *poses, const pair_closest *closest,
                            pair_grip *grip) {
     double lowest[2] = {INFINITY, INFINITY}, length;
+    const double across[4] = {closest->direction[0], closest->direction[1], closest->direction[2]};
     int count = 0;
+    memcpy(grip->poses, poses, sizeof grip->poses);
     for (int h = 0; h < 2; h++) {
         const cito_hull *hull = h ? &pair->b : &pair->a;
         const double *pose = poses + h * POSE;
@@ -50,7 +70,8 @@ static void place_vertices(const cito_pair *pair, const double *poses, const pai
             memcpy(vertex->body, hull->vertices + 3 * k, sizeof vertex->body);
             vertex->side = h ? -1 : 1;
             vertex->index = count;
-            const double height = vertex->side * dot(point, closest->direction);
+            face_plane(pair, grip, across, vertex);
+            const double height = vertex->side * dot(vertex->point, closest->direction);
             lowest[h] = height < lowest[h] ? height : lowest[h];
         }
     }
@@ -97,6 +118,7 @@ static void keep_loaded(const cito_pair *pair, pair_grip *grip) {
     for (int k = 0, count = (int)grip->count; k < count; k++) {
         grip_vertex *vertex = grip->vertices + k;
         double room, load;
+        face_plane(pair, grip, grip->plane, vertex);
         clearance(grip->plane, vertex->point, vertex->side, pair->pad, &room);
         if (room >= pair->eps) continue;
         vertex_load(grip->plane, vertex->point, vertex->side, pair->pad, pair->eps, pair->weight,
@@ -129,7 +151,6 @@ int cito_pair_grip(const cito_pair *pair, const double *poses, double *value, do
     }
     if (status == CITO_TOUCHING) {
         keep_loaded(pair, grip);
-        memcpy(grip->poses, poses, sizeof grip->poses);
         if (grip->count) return CITO_TOUCHING;
         status = CITO_APART;
     }
@@ -149,6 +170,12 @@ void cito_grip_stiffness(const cito_pair *pair, const pair_grip *grip, double *c
                          pair->weight, by_point, by_plane);
         lift_rows(vertex, 4, by_plane, coupling);
         if (hessian) lift_block(vertex, by_point, hessian);
+        if (!round_centre(pair, vertex)) continue;
+        const int offset = pose_offset(vertex);
+        double by_body[3 * POSE];
+        round_push(grip->plane, vertex->side, vertex->load, by_body);
+        follow_round(pair, grip, vertex, POSE, by_body, coupling + offset, POSES,
+                     hessian ? hessian + offset * POSES : NULL);
     }
     plane_model(pair, grip, grip->plane, model);
     for (int i = 0; i < MODEL; i++) model[i] *= pair->weight;

@@ -7,12 +7,14 @@
 #include <string.h>
 
 #include "pair.h"
+#include "pair_formulas.h"
 
 enum { POSE = 12, POSES = 24 };
 
 /* A Newton model in four unknowns, as the formulas' `sum` lays it out. */
 enum { VALUE = 0, NOISE = 1, GRADIENT = 2, HESSIAN = 6, MODEL = 16 };
 
+/* A corner, or the point of an ellipsoid that is nearest to the plane. */
 typedef struct {
     double side;     /* +1 on hull A, -1 on hull B */
     double index;    /* among A's, then B's vertices */
@@ -73,20 +75,53 @@ static inline void turn_back(const double *pose, const double *direction, double
     for (int j = 0; j < 3; j++) local[j] = dot(pose + 3 + 3 * j, direction);
 }
 
-/* The vertex that lies furthest along sign * direction, in the body frame. */
-static inline const double *support(const cito_hull *hull, const double *direction, double sign) {
+/* The point that lies furthest along sign * direction, in the body frame. */
+static inline void support(const cito_hull *hull, const double *direction, double sign,
+                           double *point) {
     const double along[3] = {sign * direction[0], sign * direction[1], sign * direction[2]};
+    double arm[3] = {0, 0, 0}, reach = 0, furthest = -INFINITY;
     int best = 0;
-    double furthest = dot(hull->vertices, along);
-    for (int k = 1; k < hull->count; k++) {
-        const double height = dot(hull->vertices + 3 * k, along);
+    if (hull->rounds) round_arm(hull->square, along, arm, &reach);
+    for (int k = 0; k < hull->count; k++) {
+        const double height = dot(hull->vertices + 3 * k, along) + (k < hull->rounds ? reach : 0);
         best = height > furthest ? k : best;
         furthest = height > furthest ? height : furthest;
     }
-    return hull->vertices + 3 * best;
+    for (int i = 0; i < 3; i++)
+        point[i] = hull->vertices[3 * best + i] + (best < hull->rounds ? arm[i] : 0);
 }
 
 static inline int pose_offset(const grip_vertex *vertex) { return vertex->side > 0 ? 0 : POSE; }
+
+static inline const cito_hull *hull_of(const cito_pair *pair, const grip_vertex *vertex) {
+    return vertex->side > 0 ? &pair->a : &pair->b;
+}
+
+/* The centre of a vertex's ellipsoid, in the body frame, or NULL for a corner. */
+static inline const double *round_centre(const cito_pair *pair, const grip_vertex *vertex) {
+    const cito_hull *hull = hull_of(pair, vertex);
+    if (!hull->rounds) return NULL;
+    const int index = (int)vertex->index - (vertex->side > 0 ? 0 : pair->a.count);
+    return index < hull->rounds ? hull->vertices + 3 * index : NULL;
+}
+
+/* Adds what follows from a round vertex's moving over its ellipsoid. by_body[3][rows] holds the
+ * derivatives of `rows` results by that point. Result r's derivative by plane[k] is added to
+ * by_plane[k * stride + r], and by the poses to by_poses[r][24] unless that is NULL. */
+static inline void follow_round(const cito_pair *pair, const pair_grip *grip,
+                                const grip_vertex *vertex, int rows, const double *by_body,
+                                double *by_plane, int stride, double *by_poses) {
+    const int offset = pose_offset(vertex);
+    double plane_to_body[12], pose_to_body[3 * POSE];
+    round_shift(grip->plane, grip->poses + offset, vertex->side, hull_of(pair, vertex)->square,
+                plane_to_body, pose_to_body);
+    for (int r = 0; r < rows; r++) {
+        const double row[3] = {by_body[r], by_body[rows + r], by_body[2 * rows + r]};
+        for (int k = 0; k < 4; k++) by_plane[k * stride + r] += dot(row, plane_to_body + 3 * k);
+        for (int k = 0; by_poses && k < POSE; k++)
+            by_poses[r * POSES + offset + k] += dot(row, pose_to_body + 3 * k);
+    }
+}
 
 /* Adds derivatives by a vertex, rows[count][3], to those by the poses, lifted[count][24]. */
 static inline void lift_rows(const grip_vertex *vertex, int count, const double *restrict rows,

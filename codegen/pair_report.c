@@ -1,5 +1,4 @@
 /* A grip's results in the form that reports need. */
-#include "pair_formulas.h"
 #include "pair_private.h"
 
 void cito_grip_report(const cito_pair *pair, const double *storage, const double *rates,

@@ -1,5 +1,4 @@
 /* Each loaded vertex's slip and clearance, and how they follow the hulls through the plane. */
-#include "pair_formulas.h"
 #include "pair_private.h"
 
 /* rows[3][24] = d slip / d rates, given response[4][24] = -d motion / d rates. */

@@ -11,14 +11,19 @@ static int pose_row(const cito_model *model, int index, int side)
     return model->first_pose + 12 * model->hull_carrier[model->pair[2 * index + side]];
 }
 
+static cito_hull hull_at(const cito_model *model, int h)
+{
+    const int *start = model->hull_start + h;
+    return (cito_hull){start[1] - start[0], model->vertex + 3 * start[0], model->hull_rounds[h],
+                       model->hull_square + 9 * h};
+}
+
 cito_pair cito_pair_at(const cito_model *model, int index)
 {
-    const int *start = model->hull_start, a = model->pair[2 * index], b = model->pair[2 * index + 1];
+    const int *hulls = model->pair + 2 * index;
     const double *p = model->pair_parameter + 6 * index;
-    cito_pair pair = {{start[a + 1] - start[a], model->vertex + 3 * start[a]},
-                      {start[b + 1] - start[b], model->vertex + 3 * start[b]},
-                      p[0], p[1], p[2], p[3], p[4], p[5]};
-    return pair;
+    return (cito_pair){hull_at(model, hulls[0]), hull_at(model, hulls[1]),
+                       p[0], p[1], p[2], p[3], p[4], p[5]};
 }
 
 void cito_poses(const cito_work *work, int index, const double *feature, double *poses)

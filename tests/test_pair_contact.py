@@ -18,6 +18,7 @@ from cito_sym.dynamics.pair_model import HullPair, PairStatus
 from cito_sym.errors import InputError
 from cito_sym.kernels.compiler import find_compiler
 from cito_sym.kernels.sources import pair_files
+from cito_sym.scene.shapes import Box, Capsule, Cylinder, Ellipsoid, Sphere
 from cito_sym.symbolic.plane import plane_functions
 from cito_sym.symbolic.smooth import barrier
 
@@ -357,3 +358,41 @@ def test_the_source_is_strict_c99(tmp_path):
     flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wvla", "-Werror", "-c"]
     for source in tmp_path.glob("*.c"):
         subprocess.run([*find_compiler().command, *flags, source.name], cwd=tmp_path, check=True)
+
+
+ROUND = {
+    "ball": Sphere(0.1),
+    "capsule": Capsule(0.04, 0.2),
+    "cylinder": Cylinder(0.1, 0.06),
+    "ellipsoid": Ellipsoid((0.05, 0.1, 0.2)),
+    "box": Box((0.1, 0.2, 0.3)),
+}
+
+
+def round_sample(first, second, rng, tilt=1.0):
+    """Two shapes at random angles, whose supports face each other across a known gap."""
+    eps, hulls = 10 ** rng.uniform(-3, -2), [ROUND[name]._hull for name in (first, second)]
+    gap, poses, turns = eps * rng.uniform(0.5, 1.6), [], rng.normal(size=(2, 3)) * tilt
+    for hull, side, vector in zip(hulls, (1, -1), turns, strict=True):
+        placed = hull.moved(np.zeros(3), turn(vector))
+        points = np.vstack([placed.toward(-side * UP), placed.corners])
+        poses.append(
+            pose(side * gap / 2 * UP - points[np.argmin(side * points[:, 2])], turn(vector))
+        )
+    rounds = tuple((len(hull.centres), hull.square) for hull in hulls)
+    pair = HullPair(*(hull.points for hull in hulls), eps, 0, 1e-2, 0.7, 0.01, 1e-10, rounds)
+    return pair, np.concatenate(poses), rng.normal(size=24) * 0.1, gap
+
+
+@pytest.mark.parametrize(
+    "names", list(itertools.combinations_with_replacement(ROUND, 2))[:-1], ids="-".join
+)
+def test_round_hulls_have_exact_distances_and_derivatives(names):
+    rng = np.random.default_rng(7)
+    for tilt in [0, *np.logspace(-9, 0, 40), *[1] * 40]:
+        pair, poses, rates, gap = round_sample(*names, rng, tilt)
+        kernel = compiled(pair)
+        assert kernel.distance(poses) == pytest.approx(gap, rel=1e-4)
+        status, _, grip = kernel.grip(poses)
+        assert status == kernel.friction(grip, rates).status == PairStatus.TOUCHING
+    check_derivatives(kernel, poses, rates, pair.eps * 1e-4, pair.mu * 1e-4)

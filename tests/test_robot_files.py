@@ -134,7 +134,9 @@ def test_on_ground_rests_the_robot_within_the_contact_width():
     ) == pytest.approx(0.0055)
     fixed = load_robot(ARM, position=(0, 0, 5), on_ground=True, friction=0.3)
     assert vertices(fixed, "base")[:, 2].min() == pytest.approx(0)
-    assert fixed._parts.ground == frame(fixed, "forearm").friction == 0.3
+    assert (
+        fixed._parts.ground.coefficient == frame(fixed, "forearm").frictions[0].coefficient == 0.3
+    )
     leg = load_robot(LEG, on_ground=True)
     assert 0 < lowest(leg) < 0.003
     assert_matches_mujoco(leg, mujoco_model(LEG))

@@ -7,12 +7,14 @@ from scenes import G, X, Z
 from scipy.spatial.transform import Rotation
 
 import cito_sym as cito
+from cito_sym.dynamics.maximal import MaximalEngine
 from cito_sym.scene.shapes import Ellipsoid
+from cito_sym.symbolic.barriers import RESTING
 
 RADIUS, SLOPE, WIDTH = 0.1, 0.2, 0.002
 ON_ITS_SIDE = Rotation.from_euler("zx", [0.3, np.pi / 2])
 ASKEW = Rotation.from_rotvec([0.4, -0.7, 1.1])
-every_floor = pytest.mark.parametrize("floor", ["ground"])
+every_floor = pytest.mark.parametrize("floor", ["ground", "slab"])
 
 
 def on_floor(floor, shape, height, slope=0.0, friction=0.8, **body):
@@ -66,7 +68,8 @@ def test_rolling_down_a_slope(floor, shape, rotation, gyration):
     assert acceleration(run) == pytest.approx(G * np.sin(SLOPE) / (1 + gyration), rel=0.01)
     assert np.abs(run.position("it")[:, 1]).max() < 1e-5
     assert np.ptp(run.position("it")[run.times > 0.1, 2]) < 1e-5
-    assert run.contacts.slip_speed < 1e-3
+    in_the_gap = spins(run)[:, 1].mean() * WIDTH / 4 * (floor == "slab")  # where a pair reads it
+    assert run.contacts.slip_speed < 1e-3 + in_the_gap
 
 
 @every_floor
@@ -92,3 +95,24 @@ def test_a_ball_is_one_vertex_unless_segments_are_asked_for():
 
     assert [count(cito.Sphere(RADIUS)), count(cito.Capsule(RADIUS, 0.2))] == [1, 2]
     assert count(cito.Sphere(RADIUS, segments=12)) == len(cito.Sphere(RADIUS).vertices) == 54
+
+
+def test_discs_in_a_plane_part_along_the_line_of_their_centres():
+    scene = cito.Scene(planar=True, barriers=cito.Barriers(width=WIDTH))
+    scene.add_body("it", cito.Cylinder(RADIUS, 0.1), mass=1, position=(-0.25, 0, 0), velocity=X)
+    scene.add_body("hit", cito.Sphere(RADIUS), mass=1, position=(0, 0.08, 0))
+    x, y, _ = cito.simulate(scene, 0.1, 0.0005).velocity("hit")[-1]
+    assert np.arctan2(y, x) == pytest.approx(np.arcsin(0.08 / (2 * RADIUS + WIDTH / 2)), abs=0.01)
+
+
+@pytest.mark.parametrize("shape", [cito.Sphere(RADIUS), cito.Cylinder(RADIUS, 0.3)])
+def test_wider_barriers_keep_the_resting_height_of_a_round_shape_on_another(shape):
+    scene = on_floor("slab", shape, RADIUS, rotation=ON_ITS_SIDE)
+    scene.add_body("on", cito.Sphere(RADIUS), mass=1, position=(3 * RADIUS + WIDTH) * Z)
+    scene.exclude_collision("it", "slab")
+    model = scene._lower()
+    gaps = [
+        MaximalEngine(each).clearances(model.start.configuration[None])[0][0]
+        for each in (model, model.softened(10))
+    ]
+    assert gaps[1] - gaps[0] == pytest.approx(RESTING * 9 * WIDTH, rel=1e-3)

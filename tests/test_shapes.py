@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 from scipy.stats import qmc
 
 from cito_sym.errors import InputError
-from cito_sym.scene.hulls import footprint, inset_directions, signed_distance, simplify
+from cito_sym.scene.hulls import footprint, inset_directions, separation, simplify
 from cito_sym.scene.shapes import Box, Capsule, Cylinder, Hull, Sphere
 
 norm = np.linalg.norm
@@ -131,4 +131,4 @@ def test_insets_of_a_box_and_a_ramp_are_exact():
 )
 def test_signed_distance_between_cubes(offset, distance):
     cube = Box((1, 1, 1)).vertices
-    assert signed_distance(cube, cube + offset) == pytest.approx(distance, abs=1e-8)
+    assert separation(cube, cube + offset)[0] == pytest.approx(distance, abs=1e-8)

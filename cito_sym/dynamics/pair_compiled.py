@@ -21,7 +21,12 @@ _PARAMETERS = ("eps", "pad", "weight", "eta", "mu", "eps_damp")
 
 
 class _Hull(ctypes.Structure):
-    _fields_ = (("count", ctypes.c_int), ("vertices", ctypes.c_void_p))
+    _fields_ = (
+        ("count", ctypes.c_int),
+        ("vertices", ctypes.c_void_p),
+        ("rounds", ctypes.c_int),
+        ("square", ctypes.c_void_p),
+    )
 
 
 class _Pair(ctypes.Structure):
@@ -34,7 +39,13 @@ class CompiledPair:
     def __init__(self, pair: HullPair, library: ctypes.CDLL) -> None:
         self._library, self._count = library, pair.vertex_count
         self._vertices = [np.array(x, float, order="C") for x in (pair.vertices_a, pair.vertices_b)]
-        hulls = [_Hull(len(vertices), vertices.ctypes.data) for vertices in self._vertices]
+        self._squares = [np.array(square, float, order="C") for _, square in pair.rounds]
+        hulls = [
+            _Hull(len(points), points.ctypes.data, count, square.ctypes.data)
+            for points, square, (count, _) in zip(
+                self._vertices, self._squares, pair.rounds, strict=True
+            )
+        ]
         self._pair = _Pair(*hulls, *(getattr(pair, name) for name in _PARAMETERS))
         self._work = self._scratch("cito_pair_work_size")
 

@@ -1,10 +1,12 @@
-"""What the compiled and the interpreted hull pair share. Their methods mirror codegen/pair.h."""
+"""The arguments and results of one hull pair, as codegen/pair.h has them."""
 
 from __future__ import annotations
 
 import enum
 from dataclasses import dataclass
 from typing import NamedTuple
+
+from numpy.typing import ArrayLike
 
 from cito_sym.checks import Array
 
@@ -20,7 +22,10 @@ class PairStatus(enum.IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class HullPair:
-    """Two hulls' body-frame vertices, m, and the parameters of ``cito_pair``."""
+    """Two hulls' body-frame vertices, m, and the parameters of ``cito_pair``.
+
+    ``rounds`` holds, for each hull, the ``rounds`` and the ``square`` of ``cito_hull``.
+    """
 
     vertices_a: Array
     vertices_b: Array
@@ -30,6 +35,7 @@ class HullPair:
     eta: float
     mu: float
     eps_damp: float
+    rounds: tuple[tuple[int, ArrayLike], ...] = ((0, ()), (0, ()))
 
     @property
     def vertex_count(self) -> int:

@@ -51,6 +51,8 @@ def tables(model: Model) -> Tables:
     rows = sparse.vstack([*(group.features for group in model.terms), hulls.poses], format="csr")
     linear = rows[:, :-1]
     eps, pad = hulls.parameters[:, :2].T
+    rounds, squares = np.zeros(len(hulls.carriers)), np.zeros((len(hulls.carriers), 3, 3))
+    rounds[hulls.rounds[:, 0]], squares[hulls.rounds[:, 0]] = hulls.rounds[:, 1], hulls.squares
     fields = {
         "size": model.size,
         "controls": model.control_count,
@@ -75,7 +77,9 @@ def tables(model: Model) -> Tables:
         "pair_start": _integers(np.searchsorted(hulls.pairs[:, 1], range(len(hulls.starts)))),
         "pair": _integers(hulls.pairs),
         "vertex": _reals(hulls.vertices),
-        "hull_box": _boxes(model),
+        "hull_box": _reals(hulls.boxes()),
+        "hull_rounds": _integers(rounds),
+        "hull_square": _reals(squares),
         "pair_parameter": _reals(hulls.parameters),
         "reach": float(np.max(2 * (eps + pad) / np.sqrt(1 - eps), initial=0.0)),
     }
@@ -95,12 +99,6 @@ def by_rows(matrix: sparse.csr_array) -> Fields:
     matrix = matrix.sorted_indices()
     start, column = _integers(matrix.indptr), _integers(matrix.indices)
     return {"start": start, "column": column, "value": _reals(matrix.data)}
-
-
-def _boxes(model: Model) -> np.ndarray:
-    vertices, starts = model.hulls.vertices, model.hulls.starts[:-1]
-    low, high = np.minimum.reduceat(vertices, starts), np.maximum.reduceat(vertices, starts)
-    return _reals(np.hstack([low + high, high - low]) / 2)
 
 
 def _envelope(model: Model, linear: sparse.csr_array, terms: list[Fields]) -> np.ndarray:

@@ -45,6 +45,7 @@ class CModel(Struct):
         (CSparse, "mass feature"),
         (c_void_p, "feature_offset gravity stride barrier feature_row envelope terms band"),
         (c_void_p, "hull_carrier hull_start pair_start pair vertex hull_box pair_parameter"),
+        (c_void_p, "hull_rounds hull_square"),
         (c_double, "reach"),
     )
 

@@ -151,6 +151,11 @@ def _check_hulls(hulls: HullPairs, size: int) -> None:
     _table(hulls.vertices, (int(starts[-1]), 3), "the vertices")
     _table(hulls.insets, (int(starts[-1]), 3), "the insets")
     _table(hulls.inradii, (count,), "the inradii")
+    rounds = hulls.rounds.size // 2
+    _shape(hulls.rounds, (rounds, 2), "the round hulls")
+    _within(hulls.rounds[:, 0], 0, count, "the round hulls")
+    _within(np.diff(starts)[hulls.rounds[:, 0]] - hulls.rounds[:, 1], 0, starts[-1], "the centres")
+    _table(hulls.squares, (rounds, 3, 3), "the ellipsoids")
     pairs = hulls.pairs.size // 2
     _shape(hulls.pairs, (pairs, 2), "the pairs")
     _table(hulls.parameters, (pairs, len(PairParameters._fields)), "the pairs' parameters")

@@ -11,7 +11,7 @@ from cito_sym.checks import Array
 from cito_sym.errors import InputError
 from cito_sym.robots.description import Joint, Link, Robot, Surface, transform
 from cito_sym.robots.pose import displace, move_world
-from cito_sym.scene.hulls import signed_distance
+from cito_sym.scene.hulls import separation
 from cito_sym.symbolic.barriers import RESTING
 
 TOUCHING = 0.2  # of the contact width: any closer, and the barrier would throw bodies apart
@@ -131,7 +131,7 @@ def _gap(first: Sequence[Array], second: Sequence[Array], reach: float) -> float
     """The least signed distance between two sets of hulls, or ``reach`` if that is less."""
     boxes = [[(hull, hull.min(axis=0), hull.max(axis=0)) for hull in s] for s in (first, second)]
     gaps = [
-        signed_distance(a, b)
+        separation(a, b)[0]
         for (a, a_low, a_high), (b, b_low, b_high) in product(*boxes)
         if max((a_low - b_high).max(), (b_low - a_high).max()) < reach
     ]

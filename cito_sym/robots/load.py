@@ -152,7 +152,7 @@ def _share_world(robot: Robot, scene: Scene, on_ground: bool, friction: float | 
     if friction is None and robot.ground:
         friction = robot.ground.friction
     if parts.ground is not None:
-        if robot.ground and robot.ground.friction != parts.ground:
+        if robot.ground and robot.ground.friction != parts.ground.coefficient:
             robot.notes.add("the scene's ground, and its friction, replace the file's", warn=True)
     elif friction is not None and (robot.ground or on_ground):
         scene.add_ground(friction)

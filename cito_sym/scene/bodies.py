@@ -10,6 +10,8 @@ import numpy as np
 from cito_sym import checks
 from cito_sym.checks import Array
 from cito_sym.errors import InputError
+from cito_sym.scene.friction import Friction
+from cito_sym.scene.round_hulls import RoundHull
 from cito_sym.scene.shapes import Shape
 
 THINNEST = 1e-5  # of the summed second moments: a flat body would make the mass matrix singular
@@ -34,7 +36,7 @@ class Inertia:
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """A body at its start pose. A static one has no inertia."""
+    """A body at its start pose. A static one has no inertia. Each shape has its own friction."""
 
     name: str
     shapes: tuple[Shape, ...]
@@ -43,13 +45,17 @@ class Body:
     rotation: Array
     velocity: Array
     angular_velocity: Array
-    friction: float
+    frictions: tuple[Friction, ...]
     group: str | None
 
     @property
     def mass(self) -> float:
         """Kilograms; zero if static."""
         return self.inertia.mass if self.inertia else 0.0
+
+    def hulls(self) -> list[RoundHull]:
+        """Each shape as it makes contact, in the world at the start pose."""
+        return [shape._hull.moved(self.position, self.rotation) for shape in self.shapes]
 
     @property
     def size(self) -> float:

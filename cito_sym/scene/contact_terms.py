@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from cito_sym import checks
-from cito_sym.checks import Array
+from cito_sym.checks import Array, Indices
 from cito_sym.scene import kinds
 from cito_sym.scene.bodies import Body
-from cito_sym.scene.description import Description
-from cito_sym.scene.hulls import footprint, inset_directions
+from cito_sym.scene.description import Description, ShapeName, ShapeRule
+from cito_sym.scene.hulls import footprint
 from cito_sym.scene.layout import Layout
+from cito_sym.scene.round_hulls import RoundHull
 from cito_sym.scene.scales import Scales
 from cito_sym.symbolic.hull_pairs import HullPairs, PairParameters
 from cito_sym.symbolic.terms import Kind, TermTable
@@ -26,49 +28,52 @@ PLANE_DAMPER = 1e-10  # of a contact's nominal weight, per m/s
 
 class _Hull(NamedTuple):
     body: Body
-    world: Array
+    name: ShapeName
+    world: RoundHull
 
 
 def add_ground(parts: Description, layout: Layout, scales: Scales, table: TermTable) -> list[str]:
     """Add the ground's terms, and return the body of each instance, kind after kind."""
     owners: dict[Kind, list[str]] = {}
-    for body in parts.moving:
-        if parts.ground is None or not parts.collisions.get(frozenset((body.name, None)), True):
-            continue
-        if not body.shapes:
-            continue
-        carrier, friction = layout.carrier(body.name), max(parts.ground, body.friction)
-        label = f"contact of {body.name!r} with the ground"
-        if parts.planar:
-            arms = _supports(footprint(np.vstack([hull.world for hull in _hulls(body)])))
+    for body in (body for body in parts.moving if parts.collide(body, None)):
+        carrier, label = layout.carrier(body.name), f"contact of {body.name!r} with the ground"
+        rules = [(hull.world, parts.rule(hull.name, (None, 0))) for hull in _hulls(body)]
+        rules = [(hull, rule) for hull, rule in rules if rule.collide]
+        if parts.planar and rules:
+            outline = np.vstack([shape.vertices for shape in body.shapes]) @ body.rotation.T
+            arms = _supports(footprint(outline + body.position))
+            friction = max(rule.friction or 0.0 for _, rule in rules)
             weight = friction * body.mass * max(-parts.gravity[2], 0)
             for arm in arms:
                 point = carrier.point(carrier.start + arm)[:2]
                 table.add(kinds.table(), label, [point], (weight / len(arms), scales.smoothing))
             continue
-        barriers = [scales.contact(scales.width, body.name)]
-        for shape in body.shapes:
-            hull = shape._hull.moved(body.position, body.rotation)
-            entries = 3 * (sum(map(len, owners.values())) + len(hull.centres)) * layout.size
+        for hull, rule in rules:
+            entries = 3 * (sum(map(len, owners.values())) + len(hull.points)) * layout.size
             checks.at_most(entries, MAX_GROUND_FEATURES, "moving vertices times coordinates")
-            for centre, square in zip(hull.centres, hull.squares, strict=True):
-                kind, axes, radii = _ground_kind(body, square)
-                features = [carrier.point(centre), *map(carrier.direction, axes)]
-                table.add(kind, label, features, (friction, scales.smoothing, *radii), (), barriers)
+            barriers = [scales.contact(rule.width or scales.width, body.name)]
+            for kind, point, axes, radii in _ground_instances(body, hull):
+                features = [carrier.point(point), *map(carrier.direction, axes)]
+                values = (rule.friction or 0.0, scales.smoothing, *radii)
+                table.add(kind, label, features, values, (), barriers)
                 owners.setdefault(kind, []).append(body.name)
     return [name for names in owners.values() for name in names]
 
 
-def _ground_kind(body: Body, square: Array) -> tuple[Kind, Iterable[Array], Iterable[float]]:
-    """The simplest kind for one ellipsoid of a hull, with the axes and radii that it takes."""
-    if not square.any():
-        return kinds.ground(), (), ()
-    squares, axes = np.linalg.eigh(square)
-    if np.ptp(squares) > 1e-9 * squares[0]:
-        return kinds.ground_ellipsoid(), axes.T[:0:-1], np.sqrt(squares[::-1])
-    assert body.inertia is not None
-    principal = body.rotation @ body.inertia.principal()[1]  # these axes are coordinates
-    return kinds.ground_ball(), principal.T[:2], np.sqrt(squares[1:2])
+def _ground_instances(
+    body: Body, hull: RoundHull
+) -> Iterator[tuple[Kind, Array, Iterable[Array], Iterable[float]]]:
+    """Each corner and ellipsoid of a hull, with its kind and the axes and radii that it takes."""
+    for corner in hull.corners:
+        yield kinds.ground(), corner, (), ()
+    for centre in hull.centres:
+        if hull.radius is None:
+            squares, axes = np.linalg.eigh(hull.square)
+            yield kinds.ground_ellipsoid(), centre, axes.T[:0:-1], np.sqrt(squares[::-1])
+        else:
+            assert body.inertia is not None
+            principal = body.rotation @ body.inertia.principal()[1]  # these axes are coordinates
+            yield kinds.ground_ball(), centre, principal.T[:2], [hull.radius]
 
 
 def hull_pairs(parts: Description, layout: Layout, scales: Scales) -> HullPairs:
@@ -77,28 +82,31 @@ def hull_pairs(parts: Description, layout: Layout, scales: Scales) -> HullPairs:
     hulls = [hull for body in bodies for hull in _hulls(body)]
     moving = sum(len(body.shapes) for body in parts.moving)
     checks.at_most(moving * (len(hulls) - moving / 2), MAX_PAIRS, "pairs of shapes")
-    joined = {frozenset((joint.parent, joint.child)) for joint in parts.joints}
+    collide, heights = cache(parts.collide), np.array([hull.world.bounds() for hull in hulls])
 
-    def collide(a: _Hull, b: _Hull) -> bool:
-        names = frozenset((a.body.name, b.body.name))
-        grouped = a.body.group is not None and a.body.group == b.body.group
-        if a.body is b.body or not parts.collisions.get(names, not grouped and names not in joined):
-            return False
-        heights = [hull.world[:, 2] for hull in (a, b)]
-        return not parts.planar or max(z.min() for z in heights) < min(z.max() for z in heights)
+    def level(a: int, b: int) -> bool:
+        return not parts.planar or heights[[a, b], 0, 2].max() < heights[[a, b], 1, 2].min()
 
-    pairs = [
-        (a, b)
+    rules = {
+        (a, b): rule
         for b in range(len(hulls))
         for a in range(min(b, moving))
-        if collide(hulls[a], hulls[b])
-    ]
-    if not pairs:
+        if collide(hulls[a].body, hulls[b].body) and level(a, b)
+        if (rule := parts.rule(hulls[a].name, hulls[b].name)).collide
+    }
+    if not rules:
         return HullPairs.empty(layout.size)
-    parameters = [_parameters(hulls[a].body, hulls[b].body, scales) for a, b in pairs]
-    used, renumbered = np.unique(pairs, return_inverse=True)
-    hulls = [hulls[index] for index in used]
+    parameters = [
+        _parameters(hulls[a].body, hulls[b].body, rule, scales) for (a, b), rule in rules.items()
+    ]
+    used, renumbered = np.unique(list(rules), return_inverse=True)
+    pairs = renumbered.reshape(-1, 2).astype(np.int32)
+    return _table(parts, layout, [hulls[index] for index in used], pairs, np.array(parameters))
 
+
+def _table(
+    parts: Description, layout: Layout, hulls: list[_Hull], pairs: Indices, parameters: Array
+) -> HullPairs:
     carriers = {name: index for index, name in enumerate([None, *layout.first])}
     frames = [(np.zeros(3), np.eye(3))]
     frames += [(parts.bodies[name].position, parts.bodies[name].rotation) for name in layout.first]
@@ -106,19 +114,25 @@ def hull_pairs(parts: Description, layout: Layout, scales: Scales) -> HullPairs:
         frames = [(position * (1, 1, 0), np.eye(3)) for position, _ in frames]
     poses = [layout.carrier(name).pose(*frames[index]) for name, index in carriers.items()]
     carried = [carriers.get(hull.body.name, 0) for hull in hulls]
-    outlines = [footprint(hull.world) if parts.planar else hull.world for hull in hulls]
-    vertices = [(x - frames[k][0]) @ frames[k][1] for x, k in zip(outlines, carried, strict=True)]
-    insets, inradii = zip(*map(inset_directions, vertices), strict=True)
+    outlines = [hull.world.shadow() if parts.planar else hull.world for hull in hulls]
+    local = [
+        outline.moved(-frames[k][0] @ frames[k][1], frames[k][1].T)
+        for outline, k in zip(outlines, carried, strict=True)
+    ]
+    insets, inradii = zip(*(hull.insets() for hull in local), strict=True)
+    rounds = [(index, len(hull.centres)) for index, hull in enumerate(local) if len(hull.centres)]
     return HullPairs(
         sparse.csr_array(np.vstack(poses)),
         np.array(carried, dtype=np.int32),
         tuple(hull.body.name for hull in hulls),
-        np.cumsum([0, *map(len, vertices)], dtype=np.int32),
-        np.vstack(vertices),
+        np.cumsum([0, *(len(hull.points) for hull in local)], dtype=np.int32),
+        np.vstack([hull.points for hull in local]),
         np.vstack(insets),
         np.array(inradii),
-        renumbered.reshape(-1, 2).astype(np.int32),
-        np.array(parameters),
+        pairs,
+        parameters,
+        np.array(rounds, dtype=np.int32).reshape(-1, 2),
+        np.array([local[index].square for index, _ in rounds]).reshape(-1, 3, 3),
     )
 
 
@@ -137,11 +151,11 @@ def _supports(corners: Array) -> Array:
 
 
 def _hulls(body: Body) -> list[_Hull]:
-    return [_Hull(body, shape.vertices @ body.rotation.T + body.position) for shape in body.shapes]
+    return [_Hull(body, (body.name, index), hull) for index, hull in enumerate(body.hulls())]
 
 
-def _parameters(a: Body, b: Body, scales: Scales) -> PairParameters:
-    barrier = scales.contact(scales.width / 2, a.name, b.name)
+def _parameters(a: Body, b: Body, rule: ShapeRule, scales: Scales) -> PairParameters:
+    barrier = scales.contact((rule.width or scales.width) / 2, a.name, b.name)
     damper = min(PLANE_DAMPER * barrier.weight / barrier.width**2, 1e-8)
-    friction = max(a.friction, b.friction)
+    friction = rule.friction or 0.0
     return PairParameters(barrier.width, 0, barrier.weight, friction, scales.smoothing / 2, damper)

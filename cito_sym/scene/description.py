@@ -8,6 +8,7 @@ from typing import Any
 
 from cito_sym.checks import Array
 from cito_sym.scene.bodies import Body, Marker
+from cito_sym.scene.friction import Friction
 from cito_sym.scene.joints import Axis, Joint, Mimic
 from cito_sym.symbolic.barriers import Barriers
 
@@ -30,25 +31,45 @@ class OwnTerm:
     function: Callable[..., Any]
 
 
+@dataclass(frozen=True)
+class ShapeRule:
+    """How two shapes make contact, where that differs from the rest of their bodies.
+
+    Attributes:
+        friction: In place of what the two shapes' own would give.
+        width: That of its barrier in metres, for shapes that start within the usual one.
+    """
+
+    collide: bool = True
+    friction: float | None = None
+    width: float | None = None
+
+
+ShapeName = tuple[str | None, int]  # a body and the index of its shape; (None, 0) is the ground
+ShapeRules = dict[frozenset[ShapeName], ShapeRule]
+
+
 @dataclass
 class Description:
     """The parts of a scene, in the order added.
 
     Attributes:
-        ground: Its friction coefficient, or None where there is no ground.
+        ground: Its friction, or None where there is no ground.
         collisions: Pairs of names, None for the ground, that override the default.
+        shape_pairs: Within such a pair of names, the pairs of shapes that have their own rule.
     """
 
     gravity: Array
     planar: bool
     barriers: Barriers
-    ground: float | None = None
+    ground: Friction | None = None
     bodies: dict[str, Body] = field(default_factory=dict)
     markers: dict[str, Marker] = field(default_factory=dict)
     joints: list[Joint] = field(default_factory=list)
     motors: dict[str, Motor] = field(default_factory=dict)
     mimics: list[Mimic] = field(default_factory=list)
     collisions: dict[frozenset[str | None], bool] = field(default_factory=dict)
+    shape_pairs: dict[frozenset[str | None], ShapeRules] = field(default_factory=dict)
     own_terms: list[OwnTerm] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -66,3 +87,29 @@ class Description:
     def scalar_axes(self) -> dict[str, Axis]:
         """The axes that have a coordinate of their own: all but those of ball joints."""
         return {a.name: a for joint in self.joints if joint.kind != "ball" for a in joint.axes}
+
+    def collide(self, first: Body, second: Body | None) -> bool:
+        """Whether two bodies, or a body and the ground, may touch."""
+        if second is None:
+            return self.ground is not None and self.collisions.get(
+                frozenset((first.name, None)), True
+            )
+        names = frozenset((first.name, second.name))
+        if first is second or not (first.inertia or second.inertia):
+            return False
+        if names in self.collisions:
+            return self.collisions[names]
+        grouped = first.group is not None and first.group == second.group
+        return not grouped and not any(names == {j.parent, j.child} for j in self.joints)
+
+    def rule(self, first: ShapeName, second: ShapeName) -> ShapeRule:
+        """The rule of two shapes of bodies that may touch, with its friction worked out."""
+        rules = self.shape_pairs.get(frozenset((first[0], second[0])), {})
+        rule = rules.get(frozenset((first, second))) or ShapeRule()
+        if rule.friction is not None:
+            return rule
+        one, other = (
+            self.bodies[name].frictions[k] if name else self.ground for name, k in (first, second)
+        )
+        assert one is not None and other is not None
+        return ShapeRule(rule.collide, one.against(other), rule.width)

@@ -77,15 +77,20 @@ def inset_directions(vertices: ArrayLike) -> tuple[Array, float]:
     return directions, inradius
 
 
-def signed_distance(first: Array, second: Array) -> float:
-    """The gap in metres between two hulls, or minus the depth of their overlap."""
+def separation(first: Array, second: Array) -> tuple[float, Array]:
+    """The gap in metres between two hulls, or minus the depth of their overlap.
+
+    With it comes the unit direction in which moving the first hull widens it fastest.
+    """
     differences = (first[:, None] - second).reshape(-1, 3)
     scale = np.abs(differences).max()
     weights = nnls(np.vstack([differences.T / scale, np.ones(len(differences))]), np.eye(4)[3])[0]
-    gap = float(np.linalg.norm(weights @ differences) / weights.sum())
-    if gap > 1e-9 * scale:
-        return gap
-    return float(ConvexHull(differences, qhull_options="QJ").equations[:, 3].max())
+    nearest = weights @ differences / weights.sum()
+    if (gap := float(np.linalg.norm(nearest))) > 1e-7 * scale:
+        return gap, nearest / gap
+    faces = ConvexHull(differences, qhull_options="QJ").equations
+    face = faces[faces[:, 3].argmax()]
+    return float(face[3]), -face[:3]
 
 
 def _wide_tetrahedron(points: Array) -> list[int]:

@@ -11,7 +11,7 @@ from cito_sym import checks
 from cito_sym.checks import Array
 from cito_sym.errors import InputError
 from cito_sym.scene.description import Description, Motor
-from cito_sym.scene.joints import Axis, Joint, Mimic, per_axis
+from cito_sym.scene.joints import Axis, Joint, Mimic, per_item
 
 WIDEST_CONE = 3.0
 
@@ -192,7 +192,7 @@ def _several_axes(
 ) -> tuple[Axis, ...]:
     plain = {key: v.tolist() if isinstance(v, np.ndarray) else v for key, v in settings.items()}
     each = {
-        key: per_axis(value, len(directions), f"the {key} of joint {name!r}", key == "limits")
+        key: per_item(value, len(directions), f"the {key} of joint {name!r}", key == "limits")
         for key, value in plain.items()
     }
     return tuple(

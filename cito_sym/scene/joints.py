@@ -92,8 +92,8 @@ class Mimic:
     offset: float
 
 
-def per_axis(value: Any, count: int, what: str, rank: int = 0) -> list[Any]:
-    """One setting for each axis, from one for all or a sequence. ``rank`` is 1 for limits."""
+def per_item(value: Any, count: int, what: str, rank: int = 0) -> list[Any]:
+    """One setting for each item, from one for all or a sequence. ``rank`` is 1 for limits."""
     sequence = list | tuple | np.ndarray
     several = isinstance(value, sequence) and (
         rank == 0 or any(item is None or isinstance(item, sequence) for item in value)

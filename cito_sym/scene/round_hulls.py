@@ -1,38 +1,100 @@
-"""The form in which every shape makes contact: the convex hull of points and ellipsoids."""
+"""The form in which every shape makes contact: the convex hull of corners and equal ellipsoids."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from cito_sym.checks import Array
+from cito_sym.scene.hulls import footprint, inset_directions, separation
+
+MOST_SUPPORTS = 60
+SETTLED = 1e-7  # m: the error left in the distance between round hulls
+_FLATTEN = np.diag([1.0, 1.0, 0.0])
 
 
 @dataclass(frozen=True, eq=False)
 class RoundHull:
-    """The convex hull of ellipsoids, each {centre + S^(1/2) w : |w| <= 1}.
+    """The convex hull of corners, and of the ellipsoids {centre + S^(1/2) w : |w| <= 1}.
 
-    A corner is an ellipsoid with S = 0. A sphere is one ellipsoid, and a capsule is two.
+    A sphere is one ellipsoid, a capsule is two, and a polyhedron has none.
 
     Attributes:
-        centres: (n, 3), in m.
-        squares: The matrices S, (n, 3, 3), whose eigenvalues are the squared semi-axes.
+        corners: (n, 3), in m.
+        centres: (k, 3), in m.
+        square: The matrix S, whose eigenvalues are the squared semi-axes.
     """
 
-    centres: Array
-    squares: Array
+    corners: Array = field(default_factory=lambda: np.zeros((0, 3)))
+    centres: Array = field(default_factory=lambda: np.zeros((0, 3)))
+    square: Array = field(default_factory=lambda: np.zeros((3, 3)))
 
-    @classmethod
-    def of_corners(cls, corners: Array) -> RoundHull:
-        """A polyhedron."""
-        return cls(corners, np.zeros((len(corners), 3, 3)))
+    @property
+    def points(self) -> Array:
+        """The centres, and then the corners."""
+        return np.vstack([self.centres, self.corners])
+
+    @property
+    def radius(self) -> float | None:
+        """That of its ellipsoids if they are balls, or circles in a plane."""
+        squares = np.linalg.eigvalsh(self.square)
+        squares = squares[squares > 1e-12 * squares[2]]
+        equal = len(squares) > 1 and np.ptp(squares) < 1e-9 * squares[0]
+        return float(np.sqrt(squares.mean())) if equal else None
 
     def moved(self, position: Array, rotation: Array) -> RoundHull:
         """The same solid, rotated about the origin and then shifted."""
-        return RoundHull(self.centres @ rotation.T + position, rotation @ self.squares @ rotation.T)
+        corners, centres = (x @ rotation.T + position for x in (self.corners, self.centres))
+        return RoundHull(corners, centres, rotation @ self.square @ rotation.T)
 
     def bounds(self) -> tuple[Array, Array]:
         """The least and the greatest x, y and z."""
-        reach = np.sqrt(np.maximum(np.diagonal(self.squares, axis1=1, axis2=2), 0))
-        return (self.centres - reach).min(axis=0), (self.centres + reach).max(axis=0)
+        reach = np.sqrt(np.abs(np.diag(self.square)))
+        ends = np.vstack([self.corners, self.centres - reach, self.centres + reach])
+        return ends.min(axis=0), ends.max(axis=0)
+
+    def toward(self, directions: Array) -> Array:
+        """The point of each ellipsoid that lies furthest along each of these directions."""
+        if not len(self.centres):
+            return self.centres
+        pulled = np.atleast_2d(directions) @ self.square
+        arms = pulled / np.sqrt(np.sum(pulled * directions, axis=1, keepdims=True))
+        return (self.centres[:, None] + arms).reshape(-1, 3)
+
+    def shadow(self) -> RoundHull:
+        """The outline seen from above, at z = 0."""
+        if not len(self.centres):
+            return RoundHull(footprint(self.corners))
+        centres = self.centres @ _FLATTEN
+        distinct = np.unique(centres.round(12), axis=0, return_index=True)[1]
+        return RoundHull(centres=centres[distinct], square=_FLATTEN @ self.square @ _FLATTEN)
+
+    def insets(self) -> tuple[Array, float]:
+        """How each of ``points`` moves as the surface moves out, and the inradius in metres.
+
+        Semi-axes no shorter than the inradius follow the surface, and the points do the rest.
+        """
+        if not len(self.centres):
+            return inset_directions(self.corners)
+        if self.radius is not None:
+            return np.zeros_like(self.points), self.radius
+        squares, axes = np.linalg.eigh(self.square)
+        local = (self.points - self.centres.mean(axis=0)) @ axes
+        radii, solid = np.sqrt(np.abs(squares)), squares > 1e-12 * squares[2]
+        extents = np.abs(local[: len(self.centres)]).max(axis=0) + radii
+        inradius = float(extents[solid].min())
+        inward = np.where(radii < 0.999 * inradius, np.sign(local), local / (extents + ~solid))
+        return inward * solid @ axes.T, inradius
+
+
+def signed_gap(first: RoundHull, second: RoundHull) -> tuple[float, Array]:
+    """The distance in metres, negative in overlap, and the way for the first to get clear."""
+    seeds = np.vstack([np.eye(3), -np.eye(3)])
+    a, b = (np.vstack([hull.corners, hull.toward(seeds)]) for hull in (first, second))
+    for _ in range(MOST_SUPPORTS):
+        gap, direction = separation(a, b)
+        a, b = np.vstack([a, first.toward(-direction)]), np.vstack([b, second.toward(direction)])
+        if gap - ((a @ direction).min() - (b @ direction).max()) < SETTLED + 1e-3 * abs(gap):
+            break
+    return gap, direction

@@ -11,6 +11,7 @@ from cito_sym import checks
 from cito_sym.errors import InputError
 from cito_sym.scene.bodies import Body, Marker, checked_shapes, inertia_of
 from cito_sym.scene.description import Description, Motor, OwnTerm
+from cito_sym.scene.friction import DEFAULT_FRICTION, Friction, checked_frictions
 from cito_sym.scene.joint_methods import JointMethods
 from cito_sym.scene.lowering import lower
 from cito_sym.scene.shapes import Shape
@@ -19,7 +20,6 @@ from cito_sym.symbolic.model import Model
 from cito_sym.symbolic.state import State
 from cito_sym.symbolic.system import checked_barriers
 
-DEFAULT_FRICTION = 0.8
 ORIGIN = (0.0, 0.0, 0.0)
 
 
@@ -57,11 +57,15 @@ class Scene(JointMethods):
         """What was changed or ignored when robot files were read into this scene."""
         return self._parts.notes
 
-    def add_ground(self, friction: float = DEFAULT_FRICTION) -> None:
-        """Add the half-space z <= 0. In a planar scene, it is the table that bodies slide on."""
+    def add_ground(self, friction: float | None = None) -> None:
+        """Add the half-space z <= 0. In a planar scene, it is the table that bodies slide on.
+
+        By default its friction is 0.8, and gives way to any that a robot file states.
+        """
         if self._parts.ground is not None:
             raise InputError("the scene already has a ground")
-        self._parts.ground = checks.non_negative(friction, "the ground's friction")
+        given = Friction(DEFAULT_FRICTION, "ground") if friction is None else friction
+        (self._parts.ground,) = checked_frictions(given, 1, "the ground's friction")
 
     def add_body(
         self,
@@ -73,7 +77,7 @@ class Scene(JointMethods):
         rotation: Any = None,
         velocity: Any = ORIGIN,
         angular_velocity: Any = ORIGIN,
-        friction: float = 0.0,
+        friction: Any = None,
         static: bool = False,
         inertia: Any = None,
         center_of_mass: Any = None,
@@ -89,7 +93,8 @@ class Scene(JointMethods):
             rotation: A 3 x 3 matrix or a SciPy ``Rotation``.
             velocity: Of its origin, at the start.
             angular_velocity: In the world frame, at the start.
-            friction: Coulomb's coefficient. A pair uses the larger of its two.
+            friction: Coulomb's coefficient, or a list with one for each shape. A pair uses the
+                larger of its two, and the default counts as 0.
             static: Whether it is fixed to the world.
             inertia: About the centre of mass, in the body's axes: a matrix or its diagonal. By
                 default that of the shapes at uniform density.
@@ -116,7 +121,7 @@ class Scene(JointMethods):
             checks.rotation(rotation, f"the rotation of {what}"),
             linear,
             angular,
-            checks.non_negative(friction, f"the friction of {what}"),
+            checked_frictions(friction, len(hulls), f"the friction of {what}"),
             group if group is None else checks.new_name(group, (), "group"),
         )
 
@@ -175,6 +180,7 @@ class Scene(JointMethods):
         if self._body_or_world(second) == first:
             raise InputError(f"body {first!r} never collides with itself")
         self._parts.collisions[frozenset((first, second))] = collide
+        self._parts.shape_pairs.pop(frozenset((first, second)), None)
 
     def _lower(self) -> Model:
         if not self._parts.moving:

@@ -55,7 +55,7 @@ class Shape:
             turn @ covariance @ turn.T + np.outer(self.centroid, self.centroid)
         )
         self.error = float(error)
-        self._hull = (exact or RoundHull.of_corners(vertices)).moved(offset, turn)
+        self._hull = (exact or RoundHull(vertices)).moved(offset, turn)
 
     def moved(self, position: Array, rotation: Array) -> Shape:
         """The same solid, rotated about the body's origin and then shifted."""
@@ -210,22 +210,19 @@ class Ellipsoid(Shape):
             position,
             rotation,
             error=sizes.max() * ball.error,
-            exact=RoundHull(np.zeros((1, 3)), np.diag(sizes**2)[None]),
+            exact=RoundHull(centres=np.zeros((1, 3)), square=np.diag(sizes**2)),
         )
 
 
 def _balls(radius: float, heights: list[float]) -> RoundHull:
-    squares = np.tile(radius**2 * np.eye(3), (len(heights), 1, 1))
-    return RoundHull(np.outer(heights, (0, 0, 1)), squares)
+    return RoundHull(centres=np.outer(heights, (0, 0, 1)), square=radius**2 * np.eye(3))
 
 
 def _discs(radius: float, length: float) -> RoundHull:
     """Two flat ellipsoids to roll on, and four points in each face to stand on."""
-    rim = min(RIM * radius, length / 4)
-    top = np.vstack([(0, 0, length / 2 - rim), _ring(4, FACE_SUPPORTS * radius, length / 2)])
-    squares = np.zeros((10, 3, 3))
-    squares[[0, 5]] = np.diag([radius, radius, rim]) ** 2
-    return RoundHull(np.vstack([top, -top]), squares)
+    rim, top = min(RIM * radius, length / 4), _ring(4, FACE_SUPPORTS * radius, length / 2)
+    centres = np.outer([1, -1], (0, 0, length / 2 - rim))
+    return RoundHull(np.vstack([top, -top]), centres, np.diag([radius, radius, rim]) ** 2)
 
 
 def _segments(value: int | None, default: int) -> int:

@@ -43,6 +43,9 @@ class HullPairs:
         insets: For each vertex, its displacement when the faces move out by one metre.
         pairs: Hull indices (a, b), sorted by b. Hull a always moves.
         parameters: One row of ``PairParameters`` for each pair.
+        rounds: For each hull with curved parts: its index, and how many of its first vertices
+            are the centres of ellipsoids.
+        squares: The matrix S of each such hull's ellipsoids, {centre + S^(1/2) w : |w| <= 1}.
     """
 
     poses: sparse.csr_array
@@ -54,6 +57,8 @@ class HullPairs:
     inradii: Array = field(default_factory=lambda: np.zeros(0))
     pairs: Indices = field(default_factory=lambda: _no_indices(0, 2))
     parameters: Array = field(default_factory=lambda: np.zeros((0, len(PairParameters._fields))))
+    rounds: Indices = field(default_factory=lambda: _no_indices(0, 2))
+    squares: Array = field(default_factory=lambda: np.zeros((0, 3, 3)))
 
     @classmethod
     def empty(cls, size: int) -> HullPairs:
@@ -73,7 +78,7 @@ class HullPairs:
         if not len(self.pairs):
             return self
         eps, pad, weight, eta, mu, eps_damp = self.parameters.T
-        wanted = RESTING * max(min(eps.min() * factor, WIDEST_EPS) - eps.min(), 0)
+        wanted = RESTING * max(min(eps.max() * factor, WIDEST_EPS) - eps.max(), 0)
         # An inset rounds corners off, so terrain takes it all where it can: its faces just sink.
         shares = np.where(self.carriers == 0, 2.0, 0.0)
         shares[self.pairs[self.carriers[self.pairs[:, 1]] != 0]] = 1
@@ -82,4 +87,21 @@ class HullPairs:
         weight = weight * unit_force(RESTING * eps, eps) / unit_force(resting, wider)
         parameters = [wider, pad, weight, eta, mu * smoothing, eps_damp]
         vertices = self.vertices - np.repeat(depth, np.diff(self.starts))[:, None] * self.insets
-        return replace(self, vertices=vertices, parameters=np.column_stack(parameters))
+        table, squares = np.column_stack(parameters), self._thinned(depth)
+        return replace(self, vertices=vertices, parameters=table, squares=squares)
+
+    def boxes(self) -> Array:
+        """Each hull's bounding box in its carrier's frame: the centre, then the half extents."""
+        reach, firsts = np.zeros_like(self.vertices), self.starts[:-1]
+        for (hull, count), square in zip(self.rounds, self.squares, strict=True):
+            reach[firsts[hull] :][:count] = np.sqrt(np.abs(np.diag(square)))
+        low = np.minimum.reduceat(self.vertices - reach, firsts)
+        high = np.maximum.reduceat(self.vertices + reach, firsts)
+        return np.hstack([low + high, high - low]) / 2
+
+    def _thinned(self, depth: Array) -> Array:
+        """The ellipsoids, inset along each semi-axis that is as long as their hull's inradius."""
+        (squares, axes), hull = np.linalg.eigh(self.squares), self.rounds[:, :1]
+        radii = np.sqrt(np.abs(squares))
+        radii -= depth[hull] * (radii >= 0.999 * self.inradii[hull])
+        return axes * radii[:, None] ** 2 @ axes.transpose(0, 2, 1)

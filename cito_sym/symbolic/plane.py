@@ -9,6 +9,9 @@ where u = n / |n|, P = I - u u^T and load = -V' |n|. Points are measured from a 
 contact, and so are b and the plane's motion (s, w). A result named ``sum`` is one term of a
 Newton model: value, rounding noise of the decrement, gradient (4) and Hessian (4 x 4, its lower
 triangle by rows). A Jacobian is stored by columns, one for each number that varies.
+
+A *round* vertex is the point of an ellipsoid that is nearest to the plane. It bears load and
+friction as a corner there would. Second derivatives gain terms from its moving over the ellipsoid.
 """
 
 from __future__ import annotations
@@ -26,7 +29,10 @@ Results = dict[str, Expression]
 ROUNDING = sys.float_info.epsilon
 SIZES = {
     **dict.fromkeys(("side", "eps", "pad", "weight", "load", "eta", "mu", "eps_damp", "gap"), 1),
-    **dict.fromkeys(("point", "centre", "velocity", "dual"), 3),
+    **dict.fromkeys(("point", "centre", "velocity", "dual", "along", "middle", "body"), 3),
+    "square": 9,
+    "pose": 12,
+    "rate": 12,
     **dict.fromkeys(("plane", "motion", "step", "gradient"), 4),
     "slider": 7,
     "poses": 24,
@@ -251,11 +257,84 @@ def contact_slip(plane: ca.SX, centre: ca.SX, poses: ca.SX, rates: ca.SX) -> Res
     return {"normal": _unit(plane), "slip": ca.norm_2(slip)}
 
 
+def round_arm(square: ca.SX, along: ca.SX) -> Results:
+    """From an ellipsoid's centre to its point furthest along a vector, and their dot product."""
+    pulled = ca.reshape(square, 3, 3) @ along
+    reach = ca.sqrt(ca.fmax(ca.dot(along, pulled), sys.float_info.min))
+    return {"arm": pulled * (1 / reach), "reach": reach}
+
+
+def _axes(pose: ca.SX) -> ca.SX:
+    return ca.reshape(pose[3:], 3, 3)
+
+
+def _lifted(body: ca.SX, force: ca.SX) -> ca.SX:
+    """A gradient by a body's point, as one by its pose."""
+    return ca.vec(force @ ca.vertcat(1, body).T)
+
+
+def round_touch(
+    plane: ca.SX, pose: ca.SX, side: ca.SX, square: ca.SX, middle: ca.SX, body: ca.SX, point: ca.SX
+) -> Results:
+    """A round vertex in the body's frame and in the world, given any point of its body in both."""
+    touch = middle - side * round_arm(square, _axes(pose).T @ plane[:3])["arm"]
+    return {"new_body": touch, "new_point": point + _axes(pose) @ (touch - body)}
+
+
+def round_shift(plane: ca.SX, pose: ca.SX, side: ca.SX, square: ca.SX) -> Results:
+    """The Jacobians of a round vertex, in the body's frame."""
+    along = _axes(pose).T @ plane[:3]
+    arm, reach = round_arm(square, along).values()
+    bend = (arm @ arm.T - ca.reshape(square, 3, 3)) * (side / reach)
+    return {
+        "by_plane": bend @ ca.jacobian(along, plane),
+        "by_pose": bend @ ca.jacobian(along, pose),
+    }
+
+
+def round_model(
+    plane: ca.SX, pose: ca.SX, side: ca.SX, square: ca.SX, point: ca.SX, pad: ca.SX, eps: ca.SX
+) -> Results:
+    """What a round vertex adds to the Hessian of ``vertex_model``."""
+    slope = _barrier_terms(clearance(plane, point, side, pad)["clearance"], eps)[1]
+    moved = _axes(pose) @ round_shift(plane, pose, side, square)["by_plane"]
+    return _model(0, 0, ca.SX(4, 1), ca.vertcat(side * slope * moved, ca.SX(1, 4)))
+
+
+def round_push(plane: ca.SX, side: ca.SX, load: ca.SX) -> Results:
+    """The Jacobian by a round vertex of the potential's gradient by the pose."""
+    body = ca.SX.sym("body", 3)
+    gradient = _lifted(body, vertex_gradient(plane, side, load)["by_point"])
+    return {"by_body": ca.jacobian(gradient, body)}
+
+
+def round_slip(
+    plane: ca.SX,
+    pose: ca.SX,
+    rate: ca.SX,
+    body: ca.SX,
+    point: ca.SX,
+    load: ca.SX,
+    motion: ca.SX,
+    eta: ca.SX,
+    mu: ca.SX,
+) -> Results:
+    """The same of the dissipation's gradients by the rate (force) and by the motion (balance)."""
+    move = ca.SX.sym("move", 3)
+    velocity = rate[:3] + _axes(rate) @ (body + move)
+    slider = vertex_slider(plane, point + _axes(pose) @ move, velocity, load, eta)["slider"]
+    force = _lifted(body + move, slip_gradient(plane, slider, motion, mu)["by_velocity"])
+    balance = slip_model(slider, motion, ca.SX(3, 1), mu)["sum"][2:6]
+    jacobian = ca.substitute(ca.jacobian(ca.vertcat(force, balance), move), move, ca.SX.zeros(3))
+    return {"force_by_body": jacobian[:12, :], "balance_by_body": jacobian[12:, :]}
+
+
 @functools.cache
 def plane_functions() -> dict[str, ca.Function]:
     """Every formula as a CasADi function, by name."""
     contact = (start_length, clearance, vertex_model, length_model, vertex_load)
     friction = (vertex_slider, stick_model, slip_model, slip_dual, damper_model, contact_slip)
     derivatives = (vertex_gradient, vertex_stiffness, slip_gradient, slip_damping)
-    formulas = (*contact, *friction, *derivatives, slip_shift, damper_shift, vertex_state)
+    rounds = (round_arm, round_touch, round_shift, round_model, round_push, round_slip)
+    formulas = (*contact, *friction, *derivatives, *rounds, slip_shift, damper_shift, vertex_state)
     return {formula.__name__: named_function(formula, SIZES) for formula in formulas}

@@ -1,0 +1,63 @@
+"""The friction of a shape, and the rules by which two shapes' frictions make that of a contact."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from cito_sym import checks
+from cito_sym.scene.joints import per_item
+
+DEFAULT_FRICTION = 0.8
+GAZEBO_DEFAULT = 1.0
+
+Source = Literal["unstated", "ground", "user", "mujoco", "bullet", "gazebo"]
+
+_FILES = ("mujoco", "bullet", "gazebo")
+_YIELDS_TO = {"unstated": ("user", *_FILES), "ground": _FILES}
+
+
+@dataclass(frozen=True)
+class Friction:
+    """Coulomb's coefficient of one shape, or of the ground.
+
+    Attributes:
+        source: Who stated it. "ground" is a ground that was added with no coefficient.
+        priority: MuJoCo's: the higher of the two decides alone.
+        smooth: MuJoCo's ``condim="1"``: no friction, unless the other shape asks for it.
+    """
+
+    coefficient: float
+    source: Source = "user"
+    priority: int = 0
+    smooth: bool = False
+
+    def against(self, other: Friction) -> float:
+        """The coefficient of a contact between the two."""
+        if self.priority != other.priority:
+            first = max(self, other, key=lambda side: side.priority)
+            return 0.0 if first.smooth else first.coefficient
+        for one, two in ((self, other), (other, self)):
+            if two.source in _YIELDS_TO.get(one.source, ()):
+                return (
+                    min(two.coefficient, GAZEBO_DEFAULT)
+                    if two.source == "gazebo"
+                    else two.coefficient
+                )
+        if "gazebo" in (self.source, other.source):
+            return min(self.coefficient, other.coefficient)
+        if self.source == other.source == "bullet":
+            return self.coefficient * other.coefficient
+        return 0.0 if self.smooth and other.smooth else max(self.coefficient, other.coefficient)
+
+
+def checked_frictions(value: Any, count: int, what: str) -> tuple[Friction, ...]:
+    """The friction of each of a body's shapes, from one value for all or a sequence."""
+
+    def checked(item: Any) -> Friction:
+        if item is None:
+            return Friction(0.0, "unstated")
+        return item if isinstance(item, Friction) else Friction(checks.non_negative(item, what))
+
+    several = isinstance(value, list | tuple)
+    return tuple(map(checked, per_item(value, count if several else max(count, 1), what)))[:count]
