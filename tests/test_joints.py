@@ -143,3 +143,13 @@ def test_an_actuator_added_later_has_its_own_bounds():
     scene.add_actuator("rail", effort=-4.0, bounds=(0, 0.5))
     run = cito.simulate(scene, 1.0, 0.01, [1])
     assert_allclose(run.joint("rail"), oscillator(run.times, 1, force=-2), atol=1e-9)
+
+
+@pytest.mark.parametrize(("control", "acceleration"), [(0.4, 0), (1, (10 - 6) / 2)])
+def test_dry_friction_holds_a_slider_until_it_is_overcome(control, acceleration):
+    scene = cito.Scene()
+    scene.add_body("cart", cito.Box((0.2, 0.2, 0.2)), mass=2)
+    scene.add_slider("rail", None, "cart", axis=(1, 0, 0), effort=10, friction=6)
+    speed = cito.simulate(scene, 0.4, 0.005, controls=[control]).joint_velocity("rail")
+    assert (speed[-1] - speed[40]) / 0.2 == pytest.approx(acceleration, abs=0.01)
+    assert acceleration or speed[-1] < 0.005

@@ -10,17 +10,23 @@ from cito_sym.checks import Array
 from cito_sym.scene.bodies import Body, Marker
 from cito_sym.scene.friction import Friction
 from cito_sym.scene.joints import Axis, Joint, Mimic
+from cito_sym.scene.transmissions import Coupling, Tendon, Wrench
 from cito_sym.symbolic.barriers import Barriers
 
 
 @dataclass(frozen=True)
 class Motor:
-    """A control: ``effort`` times its value acts on an axis, or on nothing but own terms."""
+    """A control: ``effort`` times its value acts on the axis of its name, if there is one.
+
+    It may instead lengthen a ``tendon``, scale some ``wrenches``, or serve only own terms.
+    """
 
     name: str
     effort: float
     lower: float = -1.0
     upper: float = 1.0
+    tendon: str | None = None
+    wrenches: tuple[Wrench, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -68,6 +74,8 @@ class Description:
     joints: list[Joint] = field(default_factory=list)
     motors: dict[str, Motor] = field(default_factory=dict)
     mimics: list[Mimic] = field(default_factory=list)
+    tendons: dict[str, Tendon] = field(default_factory=dict)
+    couplings: list[Coupling] = field(default_factory=list)
     collisions: dict[frozenset[str | None], bool] = field(default_factory=dict)
     shape_pairs: dict[frozenset[str | None], ShapeRules] = field(default_factory=dict)
     own_terms: list[OwnTerm] = field(default_factory=list)
@@ -87,6 +95,16 @@ class Description:
     def scalar_axes(self) -> dict[str, Axis]:
         """The axes that have a coordinate of their own: all but those of ball joints."""
         return {a.name: a for joint in self.joints if joint.kind != "ball" for a in joint.axes}
+
+    @property
+    def coupled_axes(self) -> set[str]:
+        """The axes whose coordinates a mimic, a tendon or a coupling reads."""
+        tendons = [
+            *self.tendons.values(),
+            *(t for c in self.couplings for t in (c.follower, c.leader)),
+        ]
+        mimics = {name for mimic in self.mimics for name in (mimic.follower, mimic.leader)}
+        return mimics.union(*(tendon.joints for tendon in tendons))
 
     def collide(self, first: Body, second: Body | None) -> bool:
         """Whether two bodies, or a body and the ground, may touch."""

@@ -181,7 +181,7 @@ class JointMethods:
 
 
 def _axis(name: str, kind: Any, direction: Any, anchor: Array, settings: dict[str, Any]) -> Axis:
-    known = ("limits", "effort", "damping", "stiffness", "armature", "start", "rest")
+    known = ("limits", "effort", "damping", "stiffness", "armature", "start", "rest", "friction")
     for key in settings:
         checks.known_name(key, known, "joint setting")
     return Axis(name, kind, direction, anchor, **settings)

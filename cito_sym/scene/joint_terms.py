@@ -14,11 +14,10 @@ from cito_sym.scene.description import Description
 from cito_sym.scene.joints import Axis, Joint, Mimic
 from cito_sym.scene.layout import Carrier, Layout
 from cito_sym.scene.scales import Scales
+from cito_sym.scene.transmission_terms import NO_CONTROL, TransmissionTerms
 from cito_sym.symbolic.anatomy import Coordinates, Reading
 from cito_sym.symbolic.barriers import Barrier
 from cito_sym.symbolic.terms import Kind, TermTable
-
-NO_CONTROL = -1
 
 
 class JointTerms:
@@ -54,6 +53,7 @@ class JointTerms:
                     self._travel(axis, self._as_travel(axis))
         for mimic in parts.mimics:
             self._mimic(mimic)
+        TransmissionTerms(parts, layout, scales, table)
 
     def _hinge(self, joint: Joint, parent: Carrier, child: Carrier) -> None:
         (axis,) = joint.axes
@@ -97,10 +97,10 @@ class JointTerms:
     def _ball(self, joint: Joint, parent: Carrier, child: Carrier) -> None:
         self._pin(joint, parent, child)
         self._ball_forces(joint, parent, child)
-        self._record(joint, "rotation", [*parent.axes, *child.axes])
+        self._record(joint, "rotation", [*parent.axes, *child.direction(joint.turned.T)])
 
     def _ball_forces(self, joint: Joint, parent: Carrier, child: Carrier) -> None:
-        axis, features = joint.axes[0], [*parent.axes, *child.axes]
+        axis, features = joint.axes[0], [*parent.axes, *child.direction(joint.turned.T)]
         controls, efforts = zip(*map(self._motor, joint.axes), strict=True)
         if any(efforts) or axis.damping or axis.stiffness:
             parameters = (*efforts, axis.damping, axis.stiffness)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -28,6 +28,7 @@ class Axis:
         armature: The inertia of its rotor, as seen at the joint.
         start: The coordinate's value at the start pose.
         rest: Where the spring is relaxed; ``start`` by default.
+        friction: The torque or force of its dry friction.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Axis:
     armature: Any = None
     start: float = 0.0
     rest: Any = None
+    friction: Any = None
 
     def __post_init__(self) -> None:
         of = f"of joint {checks.new_name(self.name, (), 'joint')!r}"
@@ -52,7 +54,7 @@ class Axis:
             "start": start,
             "rest": start if self.rest is None else checks.number(self.rest, f"the rest {of}"),
         }
-        for key in ("damping", "stiffness", "armature"):
+        for key in ("damping", "stiffness", "armature", "friction"):
             value = getattr(self, key)
             values[key] = 0.0 if value is None else checks.non_negative(value, f"the {key} {of}")
         if self.effort is not None:
@@ -72,7 +74,11 @@ class Axis:
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """Two bodies and the freedoms left between them. A ball's axes are the world's at the start."""
+    """Two bodies and the freedoms left between them. A ball's axes are the world's at the start.
+
+    Attributes:
+        turned: The rotation, in the world, by which a ball starts away from its zero.
+    """
 
     name: str
     kind: Literal["hinge", "slider", "universal", "ball", "weld", "compound"]
@@ -80,6 +86,7 @@ class Joint:
     child: str
     anchor: Array
     axes: tuple[Axis, ...] = ()
+    turned: Array = field(default_factory=lambda: np.eye(3))
 
 
 @dataclass(frozen=True)

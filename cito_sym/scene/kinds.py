@@ -1,4 +1,4 @@
-"""The formulas of bodies, joints and ground contact.
+"""The formulas of bodies, joints, tendons and ground contact.
 
 Three features (x, y, c) define the angle atan2(y.c, x.c); two (n, d) define the travel n.d.
 """
@@ -20,6 +20,8 @@ from cito_sym.symbolic.smooth import (
 from cito_sym.symbolic.terms import Formulas, Kind, Role, Symbols
 
 Definition = Callable[[Symbols], Formulas]
+
+SHORTEST_SPAN = 1e-6  # m: it keeps the length of a tendon smooth where two of its points meet
 
 
 def _kind(role: Role, **sizes: int) -> Callable[[Definition], Callable[[], Kind]]:
@@ -186,6 +188,103 @@ def chain(freedoms: tuple[str, ...], branch: bool = False) -> Kind:
 
     count = len(freedoms)
     return Kind.define("chain", "smooth", formulas, features=21 + count, parameters=6 * count)
+
+
+def _length(features: Expression, shares: Expression) -> Expression:
+    """A tendon's, from the sum over its joints, and then the vector along each span."""
+    spans = ca.vertsplit(features[1:, :], 3) if shares.numel() else []
+    lengths = (ca.sqrt(ca.sumsqr(span) + SHORTEST_SPAN**2) for span in spans)
+    return features[0] + sum(shares[k] * length for k, length in enumerate(lengths))
+
+
+def _of_tendon(
+    formulas: Callable[[Symbols, Expression, Expression, list[Expression]], Formulas],
+    role: Role,
+    spans: int,
+    parameters: int,
+    **sizes: int,
+) -> Kind:
+    """A kind whose formulas take a tendon's length, its rate, and its other parameters."""
+
+    def traced(s: Symbols) -> Formulas:
+        length, old = (_length(at, s.parameters[:spans, :]) for at in (s.current, s.previous))
+        return formulas(s, length, (length - old) / s.step, ca.vertsplit(s.parameters[spans:, :]))
+
+    features = 1 + 3 * spans
+    return Kind.define(
+        formulas.__name__, role, traced, features=features, parameters=spans + parameters, **sizes
+    )
+
+
+@cache
+def tendon_drive(spans: int) -> Kind:
+    """Force, damping, and a spring that is relaxed between two lengths."""
+
+    def tendon_drive(s: Symbols, length: Expression, rate: Expression, values: list) -> Formulas:
+        effort, damping, stiffness, shortest, longest = values
+        stretch = ca.if_else(length < longest, ca.fmin(length - shortest, 0), length - longest)
+        return Formulas(
+            potential=stiffness / 2 * stretch**2,
+            work=-effort * s.controls * length,
+            dissipation=damping / 2 * rate**2,
+        )
+
+    return _of_tendon(tendon_drive, "smooth", spans, 5, controls=1)
+
+
+@cache
+def tendon_limits(spans: int) -> Kind:
+    """A tendon's length stays between two ends, measured in a unit of its own."""
+
+    def tendon_limits(s: Symbols, length: Expression, rate: Expression, values: list) -> Formulas:
+        unit, shortest, longest = values
+        return Formulas(inequalities=[(length - shortest) / unit, (longest - length) / unit])
+
+    return _of_tendon(tendon_limits, "proximity", spans, 3, inequalities=2)
+
+
+@cache
+def dry_friction(spans: int) -> Kind:
+    """A constant force against the motion of a tendon, or of a joint's coordinate."""
+
+    def dry_friction(s: Symbols, length: Expression, rate: Expression, values: list) -> Formulas:
+        force, smoothing = values
+        return Formulas(dissipation=force * smooth_norm(rate, smoothing * s.smoothing))
+
+    return _of_tendon(dry_friction, "steep", spans, 2)
+
+
+@cache
+def coupling(first: int, second: int, coefficients: int) -> Kind:
+    """One tendon's length is a polynomial of another's. They have these numbers of spans."""
+
+    def formulas(s: Symbols) -> Formulas:
+        follower = _length(s.current[: 1 + 3 * first], s.parameters[:first, :])
+        leader = _length(s.current[1 + 3 * first :], s.parameters[first : first + second, :])
+        unit, *polynomial = ca.vertsplit(s.parameters[first + second :])
+        wanted = 0
+        for coefficient in reversed(polynomial):
+            wanted = wanted * leader + coefficient
+        return Formulas(equalities=(follower - wanted) / unit)
+
+    spans = first + second
+    return Kind.define(
+        "coupling", "smooth", formulas, features=2 + 3 * spans, parameters=spans + 1 + coefficients
+    )
+
+
+@_kind("smooth", features=6, parameters=1, controls=1)
+def thrust(s: Symbols) -> Formulas:
+    """A force along a vector, as that was at the previous node, acts at a point."""
+    return Formulas(work=-s.parameters * s.controls * ca.dot(s.previous[:3], s.current[3:]))
+
+
+@_kind("smooth", features=12, parameters=1, controls=1)
+def twist(s: Symbols) -> Formulas:
+    """A torque about a vector, likewise, acts on a triple of axes."""
+    axes, old = (ca.reshape(at[3:], 3, 3) for at in (s.current, s.previous))
+    turned = rotation_vector(axes @ old.T)
+    return Formulas(work=-s.parameters * s.controls * ca.dot(s.previous[:3], turned))
 
 
 def lowest_arm(s: Symbols, features: Expression) -> Expression:

@@ -54,13 +54,13 @@ class Layout:
 
     Attributes:
         own: The coordinate of each axis that has one: it counts whole turns, carries a rotor's
-            inertia, or is part of a compound joint.
+            inertia, rubs, is coupled to another, or is part of a compound joint.
         assemblies: The sets of moving bodies that joints connect.
     """
 
     def __init__(self, parts: Description, added: Sequence[str | None] = ()) -> None:
         self.assemblies = _assemblies(parts)
-        coupled = {name for mimic in parts.mimics for name in (mimic.follower, mimic.leader)}
+        coupled = parts.coupled_axes
         extra: dict[str, list[Axis]] = {body.name: [] for body in parts.moving}
         for joint in parts.joints:
             host = joint.child if joint.child in extra else str(joint.parent)
@@ -144,7 +144,7 @@ class Layout:
 def _needs_coordinate(joint: Joint, axis: Axis, coupled: set[str]) -> bool:
     if joint.kind == "ball":
         return False
-    if joint.kind == "compound" or axis.armature or axis.name in coupled:
+    if joint.kind == "compound" or axis.armature or axis.friction or axis.name in coupled:
         return True
     if axis.kind == "slider":
         return False

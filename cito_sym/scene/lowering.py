@@ -96,7 +96,7 @@ def _frames(
                 name,
                 "marker" if body is None else "moving" if body.inertia else "static",
                 sparse.csr_array(pose),
-                tuple(shape.vertices for shape in body.shapes) if body else (),
+                tuple(x for shape in body.shapes for x in shape._drawn()) if body else (),
                 body.mass if body else 0.0,
                 len(angles) - 1,
             )

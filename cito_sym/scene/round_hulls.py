@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cito_sym.checks import Array
+from cito_sym.checks import Array, Indices
 from cito_sym.scene.hulls import footprint, inset_directions, separation
 
 MOST_SUPPORTS = 60
@@ -24,11 +24,14 @@ class RoundHull:
         corners: (n, 3), in m.
         centres: (k, 3), in m.
         square: The matrix S, whose eigenvalues are the squared semi-axes.
+        depths: For a height field, which is not convex: how far each point of its grid lies below
+            the top of its box. Corners 4, 2 and 1 of that box lie along x, y and z from corner 0.
     """
 
     corners: Array = field(default_factory=lambda: np.zeros((0, 3)))
     centres: Array = field(default_factory=lambda: np.zeros((0, 3)))
     square: Array = field(default_factory=lambda: np.zeros((3, 3)))
+    depths: Array | None = None
 
     @property
     def points(self) -> Array:
@@ -46,7 +49,8 @@ class RoundHull:
     def moved(self, position: Array, rotation: Array) -> RoundHull:
         """The same solid, rotated about the origin and then shifted."""
         corners, centres = (x @ rotation.T + position for x in (self.corners, self.centres))
-        return RoundHull(corners, centres, rotation @ self.square @ rotation.T)
+        square = rotation @ self.square @ rotation.T
+        return replace(self, corners=corners, centres=centres, square=square)
 
     def bounds(self) -> tuple[Array, Array]:
         """The least and the greatest x, y and z."""
@@ -75,6 +79,9 @@ class RoundHull:
 
         Semi-axes no shorter than the inradius follow the surface, and the points do the rest.
         """
+        if self.depths is not None:  # it sinks as a whole, as far as is wanted
+            up = self._edges[2]
+            return np.tile(up / np.linalg.norm(up), (8, 1)), 1.0
         if not len(self.centres):
             return inset_directions(self.corners)
         if self.radius is not None:
@@ -86,6 +93,37 @@ class RoundHull:
         inradius = float(extents[solid].min())
         inward = np.where(radii < 0.999 * inradius, np.sign(local), local / (extents + ~solid))
         return inward * solid @ axes.T, inradius
+
+    def near(self, other: RoundHull, reach: float) -> list[RoundHull]:
+        """Convex parts that make up all of this solid within ``reach`` metres of another."""
+        if self.depths is None:
+            return [self]
+        lengths = np.linalg.norm(self._edges, axis=1)
+        axes, last = self._edges / lengths[:, None], np.array(self.depths.shape[::-1]) - 1
+        low, high = other.moved(-axes @ self.corners[0], axes).bounds()
+        first = np.clip(np.floor((low[:2] - reach) / lengths[:2] * last), 0, last).astype(int)
+        end = np.clip(np.ceil((high[:2] + reach) / lengths[:2] * last), 0, last).astype(int)
+        prisms = self.prisms(*(np.arange(first[k], end[k] + 1) for k in (1, 0)))
+        tops = ((prisms - self.corners[0]) @ axes[2]).max(axis=1)
+        return [RoundHull(prism) for prism in prisms[tops > low[2] - reach]]
+
+    def prisms(self, rows: Indices, columns: Indices) -> Array:
+        """The six corners of each half of a height field's cells between these grid lines."""
+        assert self.depths is not None
+        (along, across, up), last = self._edges, np.array(self.depths.shape) - 1
+        base = (
+            self.corners[0]
+            + rows[:, None, None] / last[0] * across
+            + columns[:, None] / last[1] * along
+        )
+        top = base + (1 - self.depths[np.ix_(rows, columns)] / np.linalg.norm(up))[..., None] * up
+        both = np.stack([base, top], axis=2)
+        halves = [(both[:-1, :-1], third, both[1:, 1:]) for third in (both[1:, :-1], both[:-1, 1:])]
+        return np.concatenate([np.stack(half, axis=2).reshape(-1, 6, 3) for half in halves])
+
+    @property
+    def _edges(self) -> Array:
+        return self.corners[[4, 2, 1]] - self.corners[0]
 
 
 def signed_gap(first: RoundHull, second: RoundHull) -> tuple[float, Array]:

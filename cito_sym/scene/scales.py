@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cito_sym.scene.bodies import Body
-from cito_sym.scene.description import Description
+from cito_sym.scene.description import Description, Motor
 from cito_sym.symbolic.barriers import (
     CONTACT_WIDTH,
     FRICTION_SMOOTHING,
@@ -37,6 +37,7 @@ class Scales:
             for name, axis in parts.axes.items()
             if name in parts.motors
         ]
+        efforts += [_force(parts, motor, length) for motor in parts.motors.values()]
         self.force = max([sum(weights), *efforts])
         self.torque = self.force * length
         natural = min(CONTACT_WIDTH, WIDTH_PER_SIZE * length)
@@ -55,3 +56,17 @@ class Scales:
         width = min(self._settings.limit_width if angular else self.width, span / 8)
         force = (self.torque if angular else self.force) / SUPPORTS
         return inequality_barrier(self._settings, width, force, widest=max(span / 8 / width, 1))
+
+
+def _force(parts: Description, motor: Motor, length: float) -> float:
+    """The largest force that a motor's tendon or wrenches exert, in newtons."""
+    gains = [
+        max(np.linalg.norm(w.force), np.linalg.norm(w.torque) / length) for w in motor.wrenches
+    ]
+    if motor.tendon is not None:
+        tendon, axes = parts.tendons[motor.tendon], parts.axes
+        gains += [span.share for span in tendon.spans]
+        gains += [
+            abs(f) / (length if axes[k].kind == "hinge" else 1) for k, f in tendon.joints.items()
+        ]
+    return abs(motor.effort) * float(max(gains, default=0.0))

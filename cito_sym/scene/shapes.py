@@ -74,6 +74,10 @@ class Shape:
         )
         return moved
 
+    def _drawn(self) -> list[Array]:
+        """The vertices of the polyhedra that show it."""
+        return [self.vertices]
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {len(self.vertices)} vertices, {self.volume:.3g} m^3>"
 
