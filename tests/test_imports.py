@@ -7,7 +7,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 LAYERS = (
-    *("errors", "checks", "symbolic", "scene", "robots", "kernels", "dynamics", "problem"),
+    *("errors", "checks", "cache", "symbolic", "scene", "robots", "kernels", "dynamics", "problem"),
     *("solver", "planning", "results", "view", "export", "api", "__init__", "models"),
     *("commands", "cli", "__main__"),
 )

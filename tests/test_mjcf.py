@@ -118,7 +118,7 @@ def test_equalities_become_loops_and_mimics(tmp_path):
         ("weld", None, "c", [0, 0, 1]),
     ]
     assert (parts.mimics[0].ratio, parts.mimics[0].offset) == pytest.approx((2, -np.pi))
-    with pytest.warns(CitoWarning, match="open at the start.*pin"):
+    with pytest.warns(CitoWarning, match=r"moved to close loops.*k \(1.7 to 1.571\)"):
         load_robot(path, pose={"k": 1.7})
 
 
@@ -142,16 +142,16 @@ def test_other_actuators_become_motors(tmp_path, actuators, effort, bounds, mess
 @pytest.mark.parametrize(
     ("attributes", "rest", "message"),
     [
-        ('frictionloss="1"', "", "dry friction.*: j"),
+        ('type="ball" frictionloss="1"', "", r"dry friction.*: j \(.*1 N m"),
         ("", '<option viscosity="1"/>', "fluid"),
         (
             "",
-            '<tendon><fixed name="t" stiffness="1"><joint joint="j" coef="1"/></fixed></tendon>',
+            '<tendon><fixed name="t" armature="1"><joint joint="j" coef="1"/></fixed></tendon>',
             ": t",
         ),
         ("", '<default><geom condim="4"/></default>', "torsional"),
         ('type="ball" armature="1"', "", "armature"),
-        ('type="ball"', '<actuator><motor name="m" joint="j"/></actuator>', "left out: m"),
+        ("", '<actuator><adhesion name="m" body="a" ctrlrange="0 1"/></actuator>', "left out: m"),
     ],
 )
 def test_what_is_not_modelled_is_a_warning(tmp_path, attributes, rest, message):

@@ -151,7 +151,7 @@ def test_free_bodies_that_start_in_contact_are_raised(tmp_path, sunk):
     assert 0.001 < below.min() < 0.003
     assert 0.001 < above.min() - below.max() < 0.003
     assert colliding(scene) == pairs("a", "b", "ab")
-    assert noted(scene, "raised", "a (by", "b (by")
+    assert noted(scene, "raised", "a (by") and noted(scene, "raised", "b (by")
 
 
 def chain(folder):

@@ -164,7 +164,7 @@ def test_a_joint_without_room_is_fixed_at_its_value(tmp_path):
 
 @pytest.mark.parametrize(
     ("extra", "message"),
-    [('<dynamics friction="1"/>', "dry friction.*: j"), ('<dynamics dampng="1"/>', "dampng")],
+    [("<spring/>", "<spring> of j"), ('<dynamics dampng="1"/>', r"dampng> of j \(1\)")],
 )
 def test_what_is_not_modelled_is_a_warning(tmp_path, extra, message):
     with pytest.warns(CitoWarning, match=message):
@@ -208,7 +208,7 @@ def test_collada_units_are_applied(tmp_path):
 def test_packages_and_the_vertex_budget(tmp_path):
     (meshes := tmp_path / "elsewhere" / "bot" / "meshes").mkdir(parents=True)
     (folder := tmp_path / "my robots").mkdir()
-    trimesh.creation.icosphere().export(meshes / "ball.stl")
+    trimesh.creation.icosphere().apply_scale((1, 1, 2)).export(meshes / "ball.stl")
     with pytest.raises(CitoError, match=r"line 2: cannot find the mesh.*package_dirs"):
         load_mesh(folder, "package://bot/meshes/ball.stl")
     for package in (meshes.parent, meshes.parent.parent):

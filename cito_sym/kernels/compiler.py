@@ -27,8 +27,9 @@ from pathlib import Path
 import casadi
 
 from cito_sym import checks
+from cito_sym.cache import PRIVATE, cache_folder
 from cito_sym.errors import CitoWarning, SetupError
-from cito_sym.kernels.cache import PRIVATE, cache_folder, find_entry, store_entry
+from cito_sym.kernels.cache import find_entry, store_entry
 
 _NO_COMPILER = "install gcc or clang, or reinstall the ziglang package"
 # Without -Bsymbolic, a call to a library's own function may reach its namesake in libc.

@@ -9,10 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cito_sym.checks import Array
+from cito_sym.scene import transmissions
+from cito_sym.scene.friction import DEFAULT_FRICTION, Friction
+from cito_sym.scene.round_hulls import RoundHull
 from cito_sym.scene.shapes import Shape
 
 EVERYTHING = -1
 MAX_LINKS = 2_000
+UNSTATED = Friction(DEFAULT_FRICTION, "unstated")
 
 
 def transform(position: ArrayLike = (0, 0, 0), rotation: Array | None = None) -> Array:
@@ -31,7 +35,10 @@ def apply(pose: Array, points: Array) -> Array:
 
 @dataclass(eq=False)
 class Joint:
-    """One joint, with ``anchor`` and ``axis`` in the world at its coordinate ``value``."""
+    """One joint, with ``anchor`` and ``axis`` in the world at its coordinate ``value``.
+
+    ``friction`` is dry friction. ``turned`` is a ball's rotation from its zero, in the world.
+    """
 
     name: str
     kind: Literal["hinge", "slider", "ball"]
@@ -43,6 +50,8 @@ class Joint:
     stiffness: float = 0.0
     rest: float = 0.0
     armature: float = 0.0
+    friction: float = 0.0
+    turned: Array = field(default_factory=lambda: np.eye(3))
 
 
 @dataclass(frozen=True)
@@ -53,7 +62,7 @@ class Surface:
     """
 
     part: str
-    friction: float = 0.0
+    friction: Friction = UNSTATED
     groups: int = EVERYTHING
     mask: int = EVERYTHING
 
@@ -72,7 +81,8 @@ class Link:
 
     It hangs from ``parent`` (None for the world) by its stack of ``joints``; with none it is fixed
     there, unless it is ``free``. ``inertia`` is about ``centre``, and both are in the link's frame.
-    ``scenery`` is a part of the file's world, and never floats.
+    ``scenery`` is a part of the file's world, and never floats. While a link ``of_world`` stays
+    fixed, its children collide with it. A free link follows ``placed_by`` into the start pose.
     """
 
     name: str
@@ -81,6 +91,8 @@ class Link:
     joints: list[Joint] = field(default_factory=list)
     free: bool = False
     scenery: bool = False
+    of_world: bool = False
+    placed_by: str | None = None
     mass: float = 0.0
     centre: Array = field(default_factory=lambda: np.zeros(3))
     inertia: Array = field(default_factory=lambda: np.zeros((3, 3)))
@@ -91,9 +103,9 @@ class Link:
         """Whether it moves as one with its parent."""
         return not (self.joints or self.free)
 
-    def hulls(self) -> list[Array]:
-        """The vertices of each collider, in the world."""
-        return [apply(self.pose, collider.shape.vertices) for collider in self.colliders]
+    def hulls(self) -> list[RoundHull]:
+        """Each collider as it makes contact, in the world."""
+        return [c.shape._hull.moved(self.pose[:3, 3], self.pose[:3, :3]) for c in self.colliders]
 
 
 @dataclass
@@ -104,13 +116,56 @@ class Frame:
     pose: Array
 
 
+@dataclass(eq=False)
+class Tendon:
+    """A scene's tendon, whose spans are still pairs of frames, each with its share."""
+
+    law: transmissions.Tendon
+    spans: list[tuple[Frame, Frame, float]] = field(default_factory=list)
+
+    @classmethod
+    def of_joint(cls, joint: Joint) -> Tendon:
+        """The one whose length is a joint's coordinate."""
+        return cls(transmissions.Tendon(joint.name, {joint.name: 1.0}, limits=joint.limits))
+
+    @property
+    def unit(self) -> float:
+        """The length that a radian or a metre of its strongest joint or span makes."""
+        return transmissions.unit_of([*self.law.joints.values(), *(s for _, _, s in self.spans)])
+
+
+@dataclass
+class Coupling:
+    """Keeps one tendon's length at a polynomial of another's. Its constant comes first."""
+
+    name: str
+    follower: Tendon
+    leader: Tendon
+    polynomial: Array
+
+
+@dataclass
+class Wrench:
+    """A force at the origin of one frame, and a torque on its link, in the axes of another."""
+
+    at: Frame
+    axes: Frame
+    force: Array
+    torque: Array
+
+
 @dataclass
 class Actuator:
-    """A motor whose force or torque is ``effort`` times a control within ``bounds``."""
+    """A motor whose force or torque is ``effort`` times a control within ``bounds``.
 
-    joint: str
+    It drives a ``tendon``, or some ``wrenches``, or else the joint that it is named after.
+    """
+
+    name: str
     effort: float
     bounds: tuple[float, float] = (-1.0, 1.0)
+    tendon: str | None = None
+    wrenches: list[Wrench] = field(default_factory=list)
 
 
 @dataclass
@@ -133,28 +188,34 @@ class Loop:
 
 @dataclass
 class Keyframe:
-    """A stored pose: joint coordinates, and the world transforms of free links."""
+    """A stored pose: joint coordinates, and the world transforms of links that hang from nothing.
+
+    ``turns`` holds each ball's rotation vector, in its link's frame. A root of None is the base.
+    ``fastest`` is the largest of its velocities, which are not used.
+    """
 
     values: dict[str, float]
-    roots: dict[str, Array] = field(default_factory=dict)
+    roots: dict[str | None, Array] = field(default_factory=dict)
+    turns: dict[str, Array] = field(default_factory=dict)
+    fastest: float = 0.0
 
 
 class Notes:
     """What was changed or ignored: one line for each kind, listing the parts that it concerns."""
 
     def __init__(self) -> None:
-        self._parts: dict[tuple[str, bool], dict[str, None]] = {}
+        self._parts: dict[tuple[str, str], dict[str, None]] = {}
 
-    def add(self, message: str, part: str = "", *, warn: bool = False) -> None:
-        """Record a remark, with ``warn`` if the dynamics differ from the file's."""
-        self._parts.setdefault((message, warn), {})[part] = None
+    def add(self, message: str, part: str = "", *, mend: str = "", slight: object = False) -> None:
+        """Record a remark. With a ``mend`` it is a warning, unless the matter is ``slight``."""
+        self._parts.setdefault((message, "" if slight else mend), {})[part] = None
 
     def lines(self, *, warnings_only: bool = False) -> list[str]:
         """The remarks, in the order first made."""
         return [
-            f"{message}: {', '.join(parts)}" if any(parts) else message
-            for (message, warn), parts in self._parts.items()
-            if warn or not warnings_only
+            (f"{message}: {', '.join(parts)}" if any(parts) else message) + (mend and f"; {mend}")
+            for (message, mend), parts in self._parts.items()
+            if mend or not warnings_only
         ]
 
 
@@ -162,20 +223,29 @@ class Notes:
 class Robot:
     """Everything read from one file. ``links`` holds parents before their children.
 
-    ``excluded`` pairs of surfaces' parts never collide, and ``paired`` ones always do. Joined
-    links do not collide, except that a static one does if ``static_parents_collide``.
+    ``excluded`` pairs of surfaces' parts never collide, and ``paired`` ones always do, with the
+    friction given. Joined links collide only if ``joined_collide``. ``exact_shapes`` says that the
+    file's own simulator keeps every other pair apart, so that an overlap is no accident of shape.
+    ``free_joints`` gives the link of each floating joint of a URDF. ``idle`` holds its joints that
+    have no motor, and whether each states a placeholder for its effort.
     """
 
     links: dict[str, Link] = field(default_factory=dict)
     frames: dict[str, Frame] = field(default_factory=dict)
     actuators: list[Actuator] = field(default_factory=list)
     mimics: dict[str, Mimic] = field(default_factory=dict)
+    tendons: dict[str, Tendon] = field(default_factory=dict)
+    couplings: list[Coupling] = field(default_factory=list)
     loops: list[Loop] = field(default_factory=list)
     excluded: set[frozenset[str]] = field(default_factory=set)
-    paired: set[frozenset[str]] = field(default_factory=set)
+    paired: dict[frozenset[str], float | None] = field(default_factory=dict)
     keyframes: dict[str, Keyframe] = field(default_factory=dict)
     ground: Surface | None = None
-    static_parents_collide: bool = False
+    joined_collide: bool = False
+    exact_shapes: bool = False
+    in_degrees: bool = False
+    idle: dict[str, bool] = field(default_factory=dict)
+    free_joints: dict[str, str] = field(default_factory=dict)
     gravity: Array | None = None
     notes: Notes = field(default_factory=Notes)
 
@@ -186,8 +256,28 @@ class Robot:
 
     @property
     def attachments(self) -> list[Frame]:
-        """The named frames, and the ends of the loops."""
-        return [*self.frames.values(), *(end for loop in self.loops for end in loop.ends)]
+        """The named frames, and those that bear forces."""
+        return [*self.frames.values(), *self.loaded_frames]
+
+    @property
+    def loaded_frames(self) -> list[Frame]:
+        """The ends of loops and of tendons' spans, and the frames of actuators."""
+        ends = [loop.ends for loop in self.loops]
+        ends += [(a, b) for tendon in self.tendons.values() for a, b, _ in tendon.spans]
+        ends += [(w.at, w.axes) for actuator in self.actuators for w in actuator.wrenches]
+        return [end for pair in ends for end in pair]
+
+    @property
+    def all_tendons(self) -> list[Tendon]:
+        """The named ones, and those that only a coupling reads."""
+        coupled = (tendon for each in self.couplings for tendon in (each.follower, each.leader))
+        return list(dict.fromkeys([*self.tendons.values(), *coupled]))
+
+    @property
+    def coupled(self) -> set[str | None]:
+        """The joints that a mimic or a tendon ties to others."""
+        mimics = {*self.mimics, *(mimic.leader for mimic in self.mimics.values())}
+        return mimics.union(*(tendon.law.joints for tendon in self.all_tendons))
 
     def ancestry(self, link: Link) -> list[Link]:
         """A link, its parent, and so on up to the one that hangs from the world."""

@@ -6,7 +6,7 @@ import copy
 import math
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,14 +15,18 @@ import numpy as np
 
 from cito_sym import checks
 from cito_sym.errors import CitoWarning, InputError
-from cito_sym.robots import contact as robot_contact
 from cito_sym.robots import masses as robot_masses
 from cito_sym.robots import pose as robot_pose
 from cito_sym.robots.assembly import SceneBuilder
-from cito_sym.robots.description import Robot, transform
+from cito_sym.robots.clearance import Clearance
+from cito_sym.robots.contact import Pair, Rules, filter_pairs
+from cito_sym.robots.description import Actuator, Collider, Link, Robot, Surface, transform
+from cito_sym.robots.doubts import note_doubts
 from cito_sym.robots.mjcf import read_mjcf
-from cito_sym.robots.urdf import read_srdf, read_urdf
+from cito_sym.robots.srdf import read_srdf
+from cito_sym.robots.urdf import read_urdf
 from cito_sym.robots.xml_file import read_xml
+from cito_sym.scene.friction import DEFAULT_FRICTION, Friction
 from cito_sym.scene.scales import Scales
 from cito_sym.scene.scene import Scene
 
@@ -39,9 +43,10 @@ def load_robot(
     rotation: Any = None,
     on_ground: bool = False,
     friction: float | None = None,
-    effort: float | None = None,
+    effort: float | Mapping[str, float] | None = None,
     armature: float | None = None,
     vertex_budget: int = 32,
+    decompose: bool | Collection[str] | None = None,
     self_collision: bool = True,
     srdf: PathLike | None = None,
     scene: Scene | None = None,
@@ -61,14 +66,22 @@ def load_robot(
         rotation: How it is turned there: a 3 x 3 matrix or a SciPy ``Rotation``.
         on_ground: Whether to rest the robot on the ground, adding one if there is none.
         friction: Coulomb's coefficient of every link and a new ground, in place of the file's.
-        effort: Every motor's torque or force at a control of 1, in place of the file's.
+        effort: Every motor's torque or force at a control of 1, in place of the file's. If a
+            URDF states no effort at all, every joint gets one. A mapping sets the efforts of the
+            joints and controls that it names, and gives a joint a motor if it has none.
         armature: The rotor inertia of every hinge (kg m^2) and slider (kg), as seen at the joint,
             in place of the file's.
         vertex_budget: The most vertices in each hull that is made from a mesh.
+        decompose: Whether a URDF's concave meshes are split into convex parts, or the names of
+            more links whose meshes are. By default they are in a file with no joints, and
+            where an end link has a deep hollow.
         self_collision: Whether links of one robot collide with each other.
         srdf: An SRDF file, for its disabled collision pairs and named poses.
         scene: A scene to add the robot to, which an error leaves as it was. By default a new one.
         prefix: Text put before the name of every body, frame and joint.
+
+    Raises:
+        CitoError: If an argument is invalid, or the file or one of its meshes cannot be read.
     """
     if scene is not None and not isinstance(scene, Scene):
         raise InputError(f"scene must be a Scene, not {scene!r:.80}")
@@ -77,15 +90,18 @@ def load_robot(
     base = transform(
         checks.array(position, "position", (3,)), checks.rotation(rotation, "rotation")
     )
-    friction = None if friction is None else checks.non_negative(friction, "friction")
+    if isinstance(decompose, str) or not isinstance(decompose, bool | Collection | None):
+        raise InputError(f"decompose must be True, False or a list of links, not {decompose!r:.80}")
+    stated = None if friction is None else Friction(checks.non_negative(friction, "friction"))
     robot = _read(
-        _path(path, "path"), package_dirs, checks.count(vertex_budget, "vertex_budget", 4)
+        _path(path, "path"),
+        package_dirs,
+        checks.count(vertex_budget, "vertex_budget", 4),
+        decompose,
     )
-    if effort is not None:
-        effort = checks.positive(effort, "effort")
-        robot.actuators = [
-            replace(motor, effort=math.copysign(effort, motor.effort)) for motor in robot.actuators
-        ]
+    _set_efforts(robot, effort)
+    if stated:
+        _set_friction(robot, stated)
     if armature is not None:
         armature = checks.non_negative(armature, "armature")
         for joint in robot.joints.values():
@@ -95,6 +111,7 @@ def load_robot(
         read_srdf(read_xml(_path(srdf, "srdf")), robot)
     if floating:
         robot_pose.free_base(robot)
+    note_doubts(robot)
     robot_pose.set_pose(robot, pose)
     robot_pose.move_world(robot, base)
     robot_masses.merge_fixed_links(robot)
@@ -105,10 +122,10 @@ def load_robot(
     if scene is None:
         scene = Scene() if robot.gravity is None else Scene(robot.gravity)
     builder = SceneBuilder(robot, _copy(scene), prefix)
-    _share_world(robot, builder.scene, on_ground, friction)
-    pairs = robot_contact.filter_pairs(robot, self_collision)
+    _share_world(robot, builder.scene, on_ground, stated)
+    pairs = filter_pairs(robot, self_collision)
     _settle(builder, pairs, on_ground)
-    builder.add_bodies(friction)
+    builder.add_bodies()
     builder.add_the_rest(pairs)
 
     label = f"{prefix}: " if prefix else ""
@@ -125,16 +142,22 @@ def _path(value: Any, what: str) -> Path:
     return Path(os.path.expanduser(value))
 
 
-def _read(path: Path, package_dirs: Any, vertex_budget: int) -> Robot:
+def _read(
+    path: Path, package_dirs: Any, vertex_budget: int, decompose: bool | Collection[str] | None
+) -> Robot:
     if isinstance(package_dirs, str) or not isinstance(package_dirs, Iterable):
         package_dirs = [package_dirs]
     folders = [_path(folder, "each of package_dirs") for folder in package_dirs]
     root = read_xml(path)
     if root.tag == "mujoco":
+        if decompose:
+            raise InputError(
+                "decompose is for URDF: to MuJoCo, and so here, an MJCF's mesh is one hull"
+            )
         return read_mjcf(root, vertex_budget)
     if root.tag != "robot":
         root.fail(f"the top element is <{root.tag}>; give a URDF (<robot>) or MJCF (<mujoco>) file")
-    return read_urdf(root, folders, vertex_budget)
+    return read_urdf(root, folders, vertex_budget, decompose)
 
 
 def _copy(scene: Scene) -> Scene:
@@ -144,36 +167,95 @@ def _copy(scene: Scene) -> Scene:
     return twin
 
 
-def _share_world(robot: Robot, scene: Scene, on_ground: bool, friction: float | None) -> None:
+def _set_efforts(robot: Robot, effort: float | Mapping[str, float] | None) -> None:
+    motors = {motor.name: motor for motor in robot.actuators}
+    if effort is None:
+        efforts = {}
+    elif isinstance(effort, Mapping):
+        joints = (name for name, joint in robot.joints.items() if joint.kind != "ball")
+        names = dict.fromkeys([*motors, *joints])
+        efforts = {
+            checks.known_name(name, names, "joint or control"): checks.positive(
+                value, f"the effort of {name!r}"
+            )
+            for name, value in effort.items()
+        }
+    else:
+        efforts = dict.fromkeys(motors or robot.idle, checks.positive(effort, "effort"))
+    for name, value in efforts.items():
+        motor = motors.get(name, Actuator(name, 1.0))
+        motors[name] = replace(motor, effort=math.copysign(value, motor.effort))
+    robot.actuators = list(motors.values())
+    suspect = not motors and any(robot.idle.values())
+    for name in (name for name in robot.idle if name not in motors):
+        message = "joints with no finite, positive effort have no motor"
+        robot.notes.add(
+            message, name, mend="load with effort= to give them one", slight=not suspect
+        )
+
+
+def _set_friction(robot: Robot, friction: Friction) -> None:
+    for link in robot.links.values():
+        for collider in link.colliders:
+            collider.surface = replace(collider.surface, friction=friction)
+    robot.ground = robot.ground and replace(robot.ground, friction=friction)
+    robot.paired = dict.fromkeys(robot.paired)
+
+
+def _share_world(robot: Robot, scene: Scene, on_ground: bool, friction: Friction | None) -> None:
     """Add the ground if one is called for. A scene keeps the gravity and ground that it has."""
-    parts = scene._parts
+    parts, mend = scene._parts, "load the file without scene= to keep its own"
     if robot.gravity is not None and not np.allclose(robot.gravity, parts.gravity):
-        robot.notes.add("the scene's gravity replaces the file's", warn=True)
-    if friction is None and robot.ground:
-        friction = robot.ground.friction
-    if parts.ground is not None:
-        if robot.ground and robot.ground.friction != parts.ground.coefficient:
-            robot.notes.add("the scene's ground, and its friction, replace the file's", warn=True)
-    elif friction is not None and (robot.ground or on_ground):
-        scene.add_ground(friction)
-    elif on_ground:
-        scene.add_ground()
+        part = f"{parts.gravity.tolist()} for {robot.gravity.tolist()}"
+        robot.notes.add("the scene's gravity replaces the file's", part, mend=mend)
+    if parts.ground is None:
+        if robot.ground or on_ground:
+            scene.add_ground()
+            parts.ground = robot.ground.friction if robot.ground else friction or parts.ground
+    elif robot.ground:
+        own = robot.ground.friction
+        shapes = {c.surface.friction for link in robot.links.values() for c in link.colliders}
+        if any(shape.against(own) != shape.against(parts.ground) for shape in shapes):
+            part = f"{parts.ground.coefficient:g} for {own.coefficient:g}"
+            robot.notes.add(
+                "the scene's ground, and its friction, replace the file's", part, mend=mend
+            )
+    if any(
+        c.surface.friction.source == "unstated"
+        for link in robot.links.values()
+        for c in link.colliders
+    ):
+        robot.notes.add(
+            f"shapes with no friction take that of what they touch, or else {DEFAULT_FRICTION:g}"
+        )
 
 
-def _settle(builder: SceneBuilder, pairs: dict[robot_contact.Pair, bool], on_ground: bool) -> None:
+def _settle(builder: SceneBuilder, pairs: dict[Pair, Rules], on_ground: bool) -> None:
     """Place the robot and clear it of overlaps, for the contact width that its scene will have."""
     robot, trial = builder.robot, _copy(builder.scene)
     try:
-        SceneBuilder(robot, trial, builder.prefix).add_bodies(0.0)
+        SceneBuilder(robot, trial, builder.prefix).add_bodies()
     except InputError as error:
         hint = ", or give this robot a prefix" if "already" in str(error) else ""
         raise InputError(f"{error}{hint}") from None
     parts = trial._parts
     checks.at_most(len(parts.moving), checks.MAX_COORDINATES // 4, "moving bodies")
     width = Scales(parts, []).width if parts.moving else 0.0
-    ground = parts.ground is not None and not parts.planar
+    scenery = [
+        Link(
+            name,
+            None,
+            transform(body.position, body.rotation),
+            colliders=[Collider(shape, Surface(name)) for shape in body.shapes],
+        )
+        for name, body in builder.scene._parts.bodies.items()
+    ]
+    clearance = Clearance(
+        robot, pairs, width, parts.ground is not None and not parts.planar, scenery
+    )
     if not parts.planar:
         if on_ground:
-            robot_contact.place_on_ground(robot, pairs, width)
-        robot_contact.lift_clear(robot, pairs, width, ground)
-    robot_contact.exclude_overlaps(robot, pairs, width, ground)
+            clearance.place_on_ground()
+        clearance.move_loose_parts()
+    clearance.part_the_rest()
+    clearance.narrow_close_pairs()

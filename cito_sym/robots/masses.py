@@ -8,15 +8,16 @@ import numpy as np
 from scipy.optimize import nnls
 
 from cito_sym.checks import Array
-from cito_sym.robots.description import Frame, Link, Robot, apply
+from cito_sym.robots.description import Frame, Link, Notes, Robot, apply
 
-IMPOSSIBLE_INERTIA = "impossible inertias became the nearest possible ones"
+STRAY = 2.0  # a moment this many times the sum of the other two is a slip of the pen
 NEGLIGIBLE_SHARE = 1e-5
 FLOOR_SHARE = 1e-3
 FLOOR_GYRATION = 0.01
 THINNEST = 1e-4
 DENSITY = 1000.0
 LONGEST_STACK = 6
+STATE_IT = "give them an <inertial> in the file"
 
 
 def merge_fixed_links(robot: Robot) -> None:
@@ -45,7 +46,7 @@ def mend_masses(robot: Robot) -> None:
         if not link.mass:
             link.mass = FLOOR_SHARE * total
             message = f"moving links with no mass or shape were given {link.mass:.3g} kg"
-            robot.notes.add(message, link.name, warn=True)
+            robot.notes.add(message, link.name, mend=STATE_IT)
         _mend_inertia(robot, link)
 
 
@@ -53,6 +54,30 @@ def is_possible(inertia: Array) -> bool:
     """Whether no principal moment exceeds the sum of the other two, rounding aside."""
     least, middle, most = np.linalg.eigvalsh(inertia)
     return bool(least + middle - most >= -1e-12 * abs(most))
+
+
+def mended(inertia: Array, name: str, notes: Notes, shapes: Array | None = None) -> Array:
+    """A solid's inertia in place of a flat or impossible one, with a warning.
+
+    If one moment is far too large, the other two are kept. It becomes that of the link's
+    ``shapes`` where that fits them, and otherwise the larger of the two.
+    """
+    moments, axes = np.linalg.eigh(inertia)
+    least, middle, most = moments
+    if is_possible(inertia):
+        message, solid = "flat inertias were given a little thickness", nearest_solid(inertia)
+    elif least > 0 and most > STRAY * (least + middle):
+        guess = middle if shapes is None else axes[:, 2] @ shapes @ axes[:, 2]
+        kept = [least, middle, guess if middle - least < guess < middle + least else middle]
+        message, solid = "impossible inertias had their stray moment replaced", axes * kept @ axes.T
+    else:
+        message, solid = (
+            "impossible inertias became the nearest possible ones",
+            nearest_solid(inertia),
+        )
+    old, new = (" ".join(f"{x:.3g}" for x in np.diag(axes.T @ t @ axes)) for t in (inertia, solid))
+    notes.add(message, f"{name} ({old} to {new} kg m^2)", mend="correct them in the file")
+    return solid
 
 
 def nearest_solid(inertia: Array) -> Array:
@@ -95,7 +120,7 @@ def _can_be_skipped(robot: Robot, link: Link, total: float) -> bool:
     return (
         len(stack) <= LONGEST_STACK
         and all(joint.kind != "ball" for joint in stack)
-        and all(end.link != link.name for loop in robot.loops for end in loop.ends)
+        and all(end.link != link.name for end in robot.loaded_frames)
         and any(below.mass > NEGLIGIBLE_SHARE * total for below in robot.subtree(link))
     )
 
@@ -104,7 +129,7 @@ def _skip(robot: Robot, link: Link) -> None:
     (child,) = robot.children(link.name)
     robot.notes.add("massless links between joints gave way to compound joints", link.name)
     if link.colliders:
-        robot.notes.add("the shapes of massless links were left out", link.name, warn=True)
+        robot.notes.add("the shapes of massless links were left out", link.name, mend=STATE_IT)
     for name in [name for name, frame in robot.frames.items() if frame.link == link.name]:
         robot.notes.add("frames on massless links were left out", name)
         del robot.frames[name]
@@ -119,7 +144,7 @@ def _fill_shapes(robot: Robot, link: Link, total: float) -> None:
     link.mass = min(DENSITY * volume, FLOOR_SHARE * total or np.inf)
     link.inertia = link.mass * gyration
     part = f"{link.name} ({link.mass:.3g} kg)"
-    robot.notes.add("moving links with no mass were given one", part, warn=True)
+    robot.notes.add("moving links with no mass were given one", part, mend=STATE_IT)
 
 
 def _mend_inertia(robot: Robot, link: Link) -> None:
@@ -127,16 +152,14 @@ def _mend_inertia(robot: Robot, link: Link) -> None:
     if np.trace(solid) > 1e-12 * link.mass:
         spreads = np.trace(link.inertia) / 2 - np.linalg.eigvalsh(link.inertia)
         if spreads.min() < 1e-3 * THINNEST * spreads.max():
-            flat = "flat inertias were given a little thickness"
-            message = flat if is_possible(link.inertia) else IMPOSSIBLE_INERTIA
-            robot.notes.add(message, link.name, warn=True)
-            link.inertia = solid
+            shapes = link.mass * _shape_moments(link)[2] if link.colliders else None
+            link.inertia = mended(link.inertia, link.name, robot.notes, shapes)
     elif link.colliders:
-        robot.notes.add("links with no inertia got that of their shapes", link.name, warn=True)
+        robot.notes.add("links with no inertia got that of their shapes", link.name, mend=STATE_IT)
         link.inertia = link.mass * _shape_moments(link)[2]
     else:
         message = f"links with no inertia or shape got a radius of gyration of {FLOOR_GYRATION} m"
-        robot.notes.add(message, link.name, warn=True)
+        robot.notes.add(message, link.name, mend=STATE_IT)
         link.inertia = link.mass * FLOOR_GYRATION**2 * np.eye(3)
 
 

@@ -1,10 +1,11 @@
-"""Turns mesh files into convex hulls."""
+"""Turns mesh files into convex shapes."""
 
 from __future__ import annotations
 
 import io
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -14,17 +15,34 @@ from scipy.spatial import ConvexHull
 from cito_sym import checks
 from cito_sym.checks import Array, Indices
 from cito_sym.errors import FileError, InputError, require
+from cito_sym.robots.decomposition import convex_parts, hollow_depth
 from cito_sym.robots.description import Notes, apply
+from cito_sym.robots.round_fits import round_fit
 from cito_sym.robots.xml_file import read_bytes, read_xml
 from cito_sym.scene.hulls import convex_hull, simplify
-from cito_sym.scene.shapes import Hull
+from cito_sym.scene.shapes import Hull, Shape
 
 MAX_MESH_BYTES = 200_000_000
 MAX_CONVEX_PIECES = 256
 MAX_CONCAVE_PIECES = 8
 SHEET_THICKNESS = 1e-3
+NOTICEABLE = 3e-3  # m: a change of shape beyond the usual contact width is a warning
+DENT = 0.04  # of a piece's size: a shallower hollow is not worth decomposing
+SCOOP = (0.1, 0.03)  # a hollow that can hold something: this share of the size, and these metres
 
 Mesh = tuple[Array, Indices]
+
+
+class MeshUse(NamedTuple):
+    """What a link asks of its meshes.
+
+    Attributes:
+        hollows: Which are kept open: none, only those that can hold something, or all.
+        spins: Whether the link can turn without limit, so that a wheel must roll.
+    """
+
+    hollows: Literal["none", "deep", "all"]
+    spins: bool
 
 
 def read_meshes(path: Path) -> list[Mesh]:
@@ -61,31 +79,80 @@ def read_meshes(path: Path) -> list[Mesh]:
     return meshes
 
 
-def mesh_hulls(meshes: Sequence[Mesh], budget: int, name: str, notes: Notes) -> list[Hull]:
-    """A hull of at most ``budget`` vertices for each piece, or one for all if they are too many."""
-    points = checks.array(np.vstack([vertices for vertices, _ in meshes]), f"the mesh {name}")
-    whole = _solid(points)
-    if whole is None:
+def whole_hull(points: Array, budget: int, spins: bool, name: str, notes: Notes) -> Shape:
+    """The hull of some points, of at most ``budget`` vertices, or the round shape it shows."""
+    hull = _solid(checks.array(points, f"the mesh {name}"))
+    if hull is None:
         notes.add(f"flat meshes were made {SHEET_THICKNESS * 1e3:g} mm thick", name)
         axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[2]
         offset = axes[-1] * SHEET_THICKNESS / 2
-        return [Hull(simplify(np.vstack([points + offset, points - offset]), budget))]
+        return Hull(simplify(np.vstack([points + offset, points - offset]), budget))
+    return _within_budget([hull], budget, spins, name, notes)[0]
+
+
+def mesh_shapes(
+    meshes: Sequence[Mesh], budget: int, use: MeshUse, name: str, notes: Notes
+) -> list[Shape]:
+    """Convex shapes for each piece of a mesh, or for all of it if the pieces are too many."""
+    points = checks.array(np.vstack([vertices for vertices, _ in meshes]), f"the mesh {name}")
+    if (whole := _solid(points)) is None:
+        return [whole_hull(points, budget, use.spins, name, notes)]
     pieces = [piece for mesh in meshes for piece in _pieces(*mesh)]
     solids = _outermost(pieces) if len(pieces) <= MAX_CONVEX_PIECES else []
-    convex = bool(solids) and all(filled > 0.95 * hull.volume for hull, filled in solids)
-    hulls = [hull for hull, _ in solids]
-    if not convex:
-        notes.add("meshes that are not convex collide as their hulls", name)
-        if not 0 < len(hulls) <= MAX_CONCAVE_PIECES:
-            hulls = [whole]
-    if len(hulls) > 1:
-        notes.add("meshes in several pieces have a hull for each", f"{name} ({len(hulls)})")
-    corners = [hull.points[hull.vertices] for hull in hulls]
-    kept = [simplify(vertices, budget) for vertices in corners]
-    if max(map(len, corners)) > budget:
-        depth = max(map(_height_above, corners, map(convex_hull, kept)))
-        notes.add(f"hulls were cut to {budget} vertices", f"{name} (by {depth * 1e3:.1f} mm)")
-    return [Hull(vertices) for vertices in kept]
+    if not solids or (len(solids) > MAX_CONCAVE_PIECES and not all(map(_convex, solids))):
+        solids = [_Piece(whole, np.vstack(pieces), 0.0)]
+    if len(solids) > 1:
+        notes.add("meshes in several pieces have a hull for each", f"{name} ({len(solids)})")
+    hulls, deepest = list[ConvexHull](), 0.0
+    for piece in solids:
+        depth = 0.0 if _convex(piece) else hollow_depth(piece.triangles, piece.hull)
+        share = depth / np.linalg.norm(np.ptp(piece.hull.points, axis=0))
+        deep = share > SCOOP[0] and depth > SCOOP[1] and not use.spins
+        if {"none": False, "deep": deep, "all": share > DENT}[use.hollows]:
+            hulls += filter(None, map(_solid, convex_parts(piece.triangles)))
+        else:
+            hulls.append(piece.hull)
+            deepest = max(deepest, depth * (share > DENT))
+    if len(hulls) > len(solids):
+        notes.add("concave meshes were decomposed into convex parts", f"{name} ({len(hulls)})")
+    if deepest:
+        part, mend = f"{name} (up to {deepest * 1e3:.0f} mm out)", "name their links in decompose="
+        notes.add(
+            "concave meshes collide as their hulls", part, mend=mend, slight=deepest < NOTICEABLE
+        )
+    return _within_budget(hulls, budget, use.spins, name, notes)
+
+
+def _within_budget(
+    hulls: list[ConvexHull], budget: int, spins: bool, name: str, notes: Notes
+) -> list[Shape]:
+    shapes, cut = list[Shape](), 0.0
+    for corners in (hull.points[hull.vertices] for hull in hulls):
+        if len(corners) > budget and (fit := round_fit(corners, spins)):
+            shapes.append(fit[0])
+            part = f"{name} (a {type(fit[0]).__name__.lower()}, within {fit[1] * 1e3:.1f} mm)"
+            mend = f"a vertex_budget of {len(corners)} keeps the facets"
+            notes.add(
+                "round meshes became exact shapes", part, mend=mend, slight=fit[1] < NOTICEABLE
+            )
+            continue
+        shapes.append(Hull(simplify(corners, budget)))
+        if len(corners) > budget:
+            cut = max(cut, _height_above(corners, convex_hull(shapes[-1].vertices)))
+    if cut:
+        part, mend = f"{name} (by {cut * 1e3:.1f} mm)", "raise vertex_budget"
+        notes.add(f"hulls were cut to {budget} vertices", part, mend=mend, slight=cut < NOTICEABLE)
+    return shapes
+
+
+class _Piece(NamedTuple):
+    hull: ConvexHull
+    triangles: Array
+    volume: float
+
+
+def _convex(piece: _Piece) -> bool:
+    return bool(piece.volume > 0.95 * piece.hull.volume)
 
 
 def _pieces(vertices: Array, faces: Indices) -> list[Array]:
@@ -99,18 +166,25 @@ def _pieces(vertices: Array, faces: Indices) -> list[Array]:
     return np.split(vertices[faces[order]], np.flatnonzero(np.diff(labels[order])) + 1)
 
 
-def _outermost(pieces: list[Array]) -> list[tuple[ConvexHull, float]]:
-    """The hull and enclosed volume of each piece inside no other; none if one of these is flat."""
+def _outermost(pieces: list[Array]) -> list[_Piece]:
+    """Each piece that is inside no other's hull; none if one of these is flat.
+
+    A piece in the hollow of a concave one joins that one's triangles.
+    """
     hulls = [_solid(triangles.reshape(-1, 3)) for triangles in pieces]
-    kept: list[tuple[ConvexHull, float]] = []
+    kept: list[_Piece] = []
     for index in np.argsort([-hull.volume if hull else 0 for hull in hulls], kind="stable"):
         hull, triangles = hulls[index], pieces[index]
         points = hull.points[hull.vertices] if hull else triangles.reshape(-1, 3)
-        if any(_height_above(points, outer) < 1e-4 * outer.volume ** (1 / 3) for outer, _ in kept):
-            continue
-        if hull is None:
-            return []
-        kept.append((hull, abs(np.linalg.det(triangles - points.mean(axis=0)).sum()) / 6))
+        for k, outer in enumerate(kept):
+            if _height_above(points, outer.hull) < 1e-4 * outer.hull.volume ** (1 / 3):
+                kept[k] = outer._replace(triangles=np.vstack([outer.triangles, triangles]))
+                break
+        else:
+            if hull is None:
+                return []
+            volume = abs(np.linalg.det(triangles - points.mean(axis=0)).sum()) / 6
+            kept.append(_Piece(hull, triangles, volume))
     return kept
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from cito_sym.errors import FileError, require
 from cito_sym.robots.description import MAX_LINKS, Notes
-from cito_sym.robots.masses import IMPOSSIBLE_INERTIA, is_possible, nearest_solid
+from cito_sym.robots.masses import is_possible, mended
 from cito_sym.robots.xml_file import MAX_XML_DEPTH, MAX_XML_ELEMENTS, Element, read_xml
 
 MAX_INCLUDES = 1_000
@@ -123,8 +123,7 @@ def _mend_inertia(body: Element, notes: Notes) -> None:
     tensor = np.zeros((3, 3))
     tensor[rows, columns] = tensor[columns, rows] = inertial.numbers(key, len(rows), 0)
     if not is_possible(tensor):
-        notes.add(IMPOSSIBLE_INERTIA, body.get("name", f"the body on line {body.line}"), warn=True)
-        tensor = nearest_solid(tensor)
+        tensor = mended(tensor, body.get("name", f"the body on line {body.line}"), notes)
     # MuJoCo wants the triangle inequality to hold strictly, rounding included.
     tensor += np.eye(3) * (1e-12 * np.trace(tensor) + PLACEHOLDER_MASS)
     inertial.set(key, " ".join(map(str, tensor[rows, columns])))

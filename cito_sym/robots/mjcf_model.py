@@ -7,8 +7,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial.transform import Rotation
 
+from cito_sym.checks import Array
 from cito_sym.errors import require
+from cito_sym.robots.description import Frame, transform
+
+
+def pose_of(position: Array, quaternion: Array) -> Array:
+    """The transform of a position and one of MuJoCo's quaternions, which start with w."""
+    return transform(position, Rotation.from_quat(np.roll(quaternion, -1)).as_matrix())
 
 
 class MjcfModel:
@@ -24,6 +32,8 @@ class MjcfModel:
         taken: set[str] = set()
         self.bodies: list[str | None] = [None, *_names("body", model.body, model.nbody, taken)[1:]]
         self.sites = _names("site", model.site, model.nsite, taken)
+        given = zip((model.site(k).name for k in range(model.nsite)), self.sites, strict=True)
+        self.renamed_sites = {old: new for old, new in given if old and old != new}
         self.geoms = _names("geom", model.geom, model.ngeom, taken)
         taken = set()
         self.joints = _names("joint", model.joint, model.njnt, taken)
@@ -42,6 +52,46 @@ class MjcfModel:
         """Whether any of these features is switched off in <flag>."""
         bits = self._mujoco.mjtDisableBit
         return any(self.opt.disableflags & int(getattr(bits, f"mjDSBL_{f.upper()}")) for f in flags)
+
+    def enabled(self, flag: str) -> bool:
+        """Whether this optional feature is switched on in <flag>."""
+        return bool(
+            self.opt.enableflags & int(getattr(self._mujoco.mjtEnableBit, f"mjENBL_{flag.upper()}"))
+        )
+
+    def unless(self, value: float, *flags: str) -> float:
+        """The value, or 0 if any of these features is switched off."""
+        return 0.0 if self.disabled(*flags) else float(value)
+
+    def site_frame(self, index: int) -> Frame:
+        """A new frame at a site."""
+        return Frame(
+            self.bodies[self.site_bodyid[index]],
+            pose_of(self.site_pos[index], self.site_quat[index]),
+        )
+
+    def gear(self, actuator: int) -> Array:
+        """An actuator's six gears."""
+        return self.actuator_gear[self._first("out", actuator)]
+
+    def control_range(self, actuator: int) -> Array:
+        """The least and the greatest control of an actuator, which may be infinite."""
+        first = self._first("ctrl", actuator)
+        limited = first >= 0 and self.actuator_ctrllimited[first] and not self.disabled("clampctrl")
+        return self.actuator_ctrlrange[first] if limited else np.array([-np.inf, np.inf])
+
+    def muscle_force(self, actuator: int) -> float:
+        """A muscle's force, which is negative, fully active and at rest at ``qpos0``."""
+        out, settings = self._first("out", actuator), self.actuator_gainprm[actuator, :9]
+        lengths, acceleration = self.actuator_lengthrange[out], self.actuator_acc0[out]
+        return self._mujoco.mju_muscleGain(
+            self.actuator_length0[out], 0, lengths, acceleration, settings
+        )
+
+    def _first(self, kind: str, actuator: int) -> int:
+        """An actuator's first control or output. In older releases, each has just one."""
+        addresses = getattr(self._model, f"actuator_{kind}adr", None)
+        return actuator if addresses is None else int(addresses[actuator])
 
     def colliding(self) -> NDArray[np.bool_]:
         """For each geom, whether it can touch anything."""

@@ -1,8 +1,8 @@
-"""Reads URDF, and its companion SRDF, into a robot description."""
+"""Reads URDF into a robot description."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,13 +14,14 @@ from cito_sym.robots.description import (
     Actuator,
     Collider,
     Joint,
-    Keyframe,
     Link,
     Mimic,
     Notes,
     Robot,
     Surface,
 )
+from cito_sym.robots.meshes import MeshUse
+from cito_sym.robots.urdf_extensions import read_frictions, read_rotors
 from cito_sym.robots.urdf_geometry import GeometryReader, read_origin
 from cito_sym.robots.urdf_schema import note_unread, refuse_xacro
 from cito_sym.robots.xml_file import Element
@@ -28,9 +29,15 @@ from cito_sym.robots.xml_file import Element
 _ONE_AXIS = ("revolute", "continuous", "prismatic")
 _JOINT_TYPES = (*_ONE_AXIS, "fixed", "floating", "planar", "spherical")
 _UNLIMITED = 1e6
+LARGEST_ANGLE = 15.0  # rad: an rpy beyond it was likely given in degrees
 
 
-def read_urdf(root: Element, package_dirs: Sequence[Path], vertex_budget: int) -> Robot:
+def read_urdf(
+    root: Element,
+    package_dirs: Sequence[Path],
+    vertex_budget: int,
+    decompose: bool | Collection[str] | None,
+) -> Robot:
     """The robot in a <robot> element, with every joint at zero."""
     refuse_xacro(root)
     links, joints = _by_name(root, "link"), _by_name(root, "joint")
@@ -39,40 +46,79 @@ def read_urdf(root: Element, package_dirs: Sequence[Path], vertex_budget: int) -
     checks.at_most(len(links), MAX_LINKS, f"links in {root.path}")
     robot = Robot()
     note_unread(root, robot.notes)
-    geometry = GeometryReader(package_dirs, vertex_budget, robot.notes)
     for name, joint in _tree_order(links, joints):
-        link = robot.links[name] = _read_link(links[name], geometry)
+        link = robot.links[name] = _read_link(links[name])
         link.scenery = joint is None and name == "world" and not link.mass
         if joint is not None:
-            parent = robot.links[joint.child("parent").word("link")]
-            link.pose = parent.pose @ read_origin(joint)
-            link.free = joint.word("type") == "floating"
-            link.parent = None if link.free or parent.scenery else parent.name
-            link.joints = _read_joint(joint, link, robot.notes)
+            _hang(link, joint, robot)
+    geometry = GeometryReader(root, package_dirs, vertex_budget, robot.notes)
+    frictions = read_frictions(root, links, robot.notes)
+    for name, use in _mesh_uses(robot, decompose).items():
+        surface = Surface(name, frictions[name])
+        for collision in links[name].children("collision"):
+            shapes = geometry.shapes(collision, name, use)
+            robot.links[name].colliders += [Collider(shape, surface) for shape in shapes]
     for joint in joints.values():
         if joint.word("type") in _ONE_AXIS:
             _read_drive(joint, joints, robot)
+    read_rotors(root, robot)
+    _note_doubts(links | {f"joint {name}": joint for name, joint in joints.items()}, robot)
     return robot
 
 
-def read_srdf(root: Element, robot: Robot) -> None:
-    """Add an SRDF's disabled collision pairs and named poses to a robot."""
-    if root.tag != "robot" or root.children("link/inertial") + root.children("joint/parent"):
-        root.fail("this is not an SRDF file; check the path given as srdf")
-    joints = robot.joints
-    for pair in root.children("disable_collisions"):
-        names = pair.word("link1"), pair.word("link2")
-        robot.excluded.add(frozenset(names))
-        for name in names:
-            if name not in robot.links:
-                robot.notes.add("the SRDF names parts that the robot lacks", name)
-    for state in root.children("group_state"):
-        keyframe = robot.keyframes.setdefault(state.word("name"), Keyframe({}))
-        for joint in state.children("joint"):
-            if (name := joint.word("name")) in joints:
-                keyframe.values[name] = joint.number("value")
-            else:
-                robot.notes.add("the SRDF names parts that the robot lacks", name)
+def _hang(link: Link, joint: Element, robot: Robot) -> None:
+    parent = robot.links[joint.child("parent").word("link")]
+    link.pose = parent.pose @ read_origin(joint)
+    link.free, link.joints = joint.word("type") == "floating", _read_joint(joint, link, robot.notes)
+    if link.free:
+        link.placed_by, robot.free_joints[joint.word("name")] = parent.name, link.name
+    elif not parent.scenery:
+        link.parent = parent.name
+    elif link.joints:
+        robot.excluded.add(frozenset((parent.name, link.name)))
+
+
+def _mesh_uses(robot: Robot, decompose: bool | Collection[str] | None) -> dict[str, MeshUse]:
+    """By default a rigid thing keeps its hollows, and a robot the deep ones of its end links."""
+    for name in decompose if isinstance(decompose, Collection) else ():
+        checks.known_name(name, robot.links, "link")
+    prop = not robot.joints
+    tops: dict[str | None, Link] = {}
+    for name, link in robot.links.items():
+        tops[name] = tops[link.parent] if link.fixed and link.parent else link
+    carriers = {tops[link.parent] for link in robot.links.values() if link.joints and link.parent}
+    uses = {}
+    for name in robot.links:
+        top = tops[name]
+        spins = any(joint.kind != "slider" and not joint.limits for joint in top.joints)
+        named = name in decompose if isinstance(decompose, Collection) else decompose
+        if named or (prop and decompose is not False):
+            uses[name] = MeshUse("all", spins or prop)
+        else:
+            end = top not in carriers and decompose is not False
+            uses[name] = MeshUse("deep" if end else "none", spins or prop)
+    return uses
+
+
+def _note_doubts(parts: dict[str, Element], robot: Robot) -> None:
+    solid = any(link.colliders for link in robot.links.values())
+    for name, element in parts.items():
+        if element.children("visual") and not element.children("collision"):
+            mend = "copy each <visual> to a <collision>"
+            robot.notes.add(
+                "links that have only a <visual> touch nothing", name, mend=mend, slight=solid
+            )
+        for origin in (
+            element.children(f"{path}origin[@rpy]") for path in ("", "collision/", "inertial/")
+        ):
+            for angles in (each.numbers("rpy", 3, 0) for each in origin):
+                if np.abs(angles).max() >= LARGEST_ANGLE:
+                    part = f"{name} ({' '.join(f'{angle:g}' for angle in angles)})"
+                    robot.notes.add(
+                        "rpy angles look like degrees, and were read as radians",
+                        part,
+                        mend="convert them",
+                    )
 
 
 def _by_name(root: Element, tag: str) -> dict[str, Element]:
@@ -129,7 +175,7 @@ def _tree_order(
     return order
 
 
-def _read_link(element: Element, geometry: GeometryReader) -> Link:
+def _read_link(element: Element) -> Link:
     link = Link(element.word("name"), None, np.eye(4))
     inertial = element.child("inertial")
     if len(inertial):
@@ -139,12 +185,6 @@ def _read_link(element: Element, geometry: GeometryReader) -> Link:
         pose, entries = read_origin(inertial), inertial.child("inertia")
         tensor = [[entries.number("i" + min(a, b) + max(a, b), 0) for a in "xyz"] for b in "xyz"]
         link.centre, link.inertia = pose[:3, 3], pose[:3, :3] @ tensor @ pose[:3, :3].T
-    friction = _non_negative(element.child("contact").child("lateral_friction"), "value")
-    surface = Surface(link.name, friction)
-    for collision in element.children("collision"):
-        link.colliders += [
-            Collider(shape, surface) for shape in geometry.shapes(collision, link.name)
-        ]
     return link
 
 
@@ -161,13 +201,17 @@ def _read_joint(element: Element, child: Link, notes: Notes) -> list[Joint]:
     axis, turn = axis / np.linalg.norm(axis), child.pose[:3, :3]
     dynamics = element.child("dynamics")
     joint = Joint(name, "hinge", child.pose[:3, 3].copy(), turn @ axis)
-    joint.damping = _non_negative(dynamics, "damping")
-    if dynamics.number("friction", 0):
-        notes.add("dry friction in joints is not modelled", name, warn=True)
+    joint.damping, joint.friction, joint.armature = map(
+        dynamics.non_negative, ("damping", "friction", "armature")
+    )
     if kind in ("revolute", "prismatic"):
         joint.limits = _read_limits(element.child("limit"), name, notes)
     elif kind != "continuous" and element.children("limit") + element.children("mimic"):
-        notes.add("planar and spherical joints have no limit, motor or mimic", name, warn=True)
+        notes.add(
+            "planar and spherical joints have no limit, motor or mimic",
+            name,
+            mend="use revolute and prismatic joints in series",
+        )
     if kind == "planar":
         first = np.eye(3)[(np.abs(axis).argmax() + 1) % 3]
         first = checks.direction(first - axis * (first @ axis), "a planar joint's axis")
@@ -184,9 +228,16 @@ def _read_joint(element: Element, child: Link, notes: Notes) -> list[Joint]:
 def _read_limits(limit: Element, name: str, notes: Notes) -> tuple[float, float] | None:
     lower, upper = (limit.number(key, 0, bounded=False) for key in ("lower", "upper"))
     if lower == upper == 0:
-        notes.add("joints with no range, or lower = upper = 0, are taken as unlimited", name)
+        mend = 'give them limits, or the type "continuous" or "fixed"'
+        notes.add(
+            "joints with no range, or lower = upper = 0, are taken as unlimited", name, mend=mend
+        )
     elif lower > upper:
-        notes.add("joints with lower above upper are taken as unlimited", name, warn=True)
+        notes.add(
+            "joints with lower above upper are taken as unlimited",
+            f"{name} ({lower:g} to {upper:g})",
+            mend="put the two in order",
+        )
     elif lower > -_UNLIMITED or upper < _UNLIMITED:
         return max(lower, -_UNLIMITED), min(upper, _UNLIMITED)
     return None
@@ -212,10 +263,4 @@ def _read_drive(element: Element, joints: dict[str, Element], robot: Robot) -> N
     elif 0 < (effort := limit.number("effort", 0, bounded=False)) <= checks.MAX_MAGNITUDE:
         robot.actuators.append(Actuator(name, effort))
     else:
-        robot.notes.add("joints with no finite, positive effort have no motor", name)
-
-
-def _non_negative(element: Element, key: str) -> float:
-    if (value := element.number(key, 0)) < 0:
-        element.fail(f"<{element.tag} {key}> must not be negative, but is {value:g}")
-    return value
+        robot.idle[name] = "effort" in limit.attrib

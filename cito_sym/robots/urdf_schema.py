@@ -8,10 +8,11 @@ from cito_sym.robots.description import Notes
 from cito_sym.robots.xml_file import Element
 
 _CHILDREN = {
-    "robot": "link joint",
+    "robot": "link joint mujoco",
     "link": "inertial collision contact",
     "inertial": "origin mass inertia",
-    "collision": "origin geometry",
+    "collision": "origin geometry contact",
+    "mujoco": "compiler",
     "geometry": "box sphere cylinder capsule mesh",
     "contact": "lateral_friction",
     "joint": "origin parent child axis limit dynamics mimic",
@@ -20,12 +21,14 @@ _ATTRIBUTES = {
     "origin": "xyz rpy quat_xyzw",
     "axis": "xyz",
     "limit": "lower upper effort velocity",
-    "dynamics": "damping friction",
+    "dynamics": "damping friction armature",
     "mimic": "joint multiplier offset",
     "inertia": "ixx ixy ixz iyy iyz izz",
     "mesh": "filename scale",
 }
 _WITHOUT_DYNAMICS = {"visual", "material", "sensor", "calibration", "ros2_control", "verbose"}
+_READ_ELSEWHERE = {"gazebo", "transmission"}
+_MEND = "correct a misspelling, or state it on the loaded scene"
 
 
 def refuse_xacro(root: Element) -> None:
@@ -33,28 +36,34 @@ def refuse_xacro(root: Element) -> None:
     elements = root.children(".//*")
     for part in root.children("link") + root.children("joint"):
         for element in [part, *part.children(".//*")]:
-            if any(re.search(r"\$\{|\$\((?!find )", value) for value in element.attrib.values()):
+            if any(
+                re.search(r"\$\{|\$\((?!find(-pkg-share)? )", value)
+                for value in element.attrib.values()
+            ):
                 _fail_on_xacro(element)
     for element in elements:
         if element.tag.startswith("xacro:"):
             _fail_on_xacro(element)
 
 
-def note_unread(element: Element, notes: Notes) -> None:
+def note_unread(element: Element, notes: Notes, owner: str = "the robot") -> None:
     """Report each kind of element and attribute, from this one down, that the reader passes by."""
     message = "these parts of the file are not modelled"
+    owner = element.get("name", owner) if element.tag in ("link", "joint") else owner
     if element.tag in _ATTRIBUTES:
         for key in sorted(set(element.attrib) - set(_ATTRIBUTES[element.tag].split())):
-            notes.add(message, f"<{element.tag} {key}>", warn=True)
+            notes.add(
+                message, f"<{element.tag} {key}> of {owner} ({element.get(key):.40})", mend=_MEND
+            )
     for child in element.children():
         if child.tag in _CHILDREN.get(element.tag, "").split():
-            note_unread(child, notes)
+            note_unread(child, notes, owner)
         elif child.tag in _WITHOUT_DYNAMICS:
             notes.add("elements with no effect on the dynamics were skipped", f"<{child.tag}>")
-        elif child.tag == "transmission":
-            notes.add("<transmission> was skipped: each joint with an effort has its own motor")
-        else:
-            notes.add(message, f"<{child.tag}> in <{element.tag}>", warn=True)
+        elif child.tag not in _READ_ELSEWHERE or element.tag != "robot":
+            values = " ".join([*child.attrib.values(), *child.content.split()])
+            part = f"<{child.tag}> of {owner}" + f" ({values:.40})" * bool(values)
+            notes.add(message, part, mend=_MEND)
 
 
 def _fail_on_xacro(element: Element) -> None:

@@ -18,6 +18,7 @@ from cito_sym.errors import FileError
 MAX_XML_BYTES = 20_000_000
 MAX_XML_DEPTH = 200
 MAX_XML_ELEMENTS = 500_000
+MAX_CONTENT = 1_000
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -33,6 +34,7 @@ class Element(ElementTree.Element):
 
     path: Path
     line: int
+    content: str = ""  # its text, which is kept apart so that it is never written out again
 
     def fail(self, problem: str) -> NoReturn:
         """Raise an error about this element."""
@@ -83,6 +85,12 @@ class Element(ElementTree.Element):
         """An attribute of one number."""
         return float(self.numbers(key, 1, default, bounded=bounded)[0])
 
+    def non_negative(self, key: str) -> float:
+        """An attribute of one number that is not negative, and 0 by default."""
+        if (value := self.number(key, 0)) < 0:
+            self.fail(f"<{self.tag} {key}> must not be negative, but is {value:g}")
+        return value
+
 
 def read_bytes(path: Path, limit: int) -> bytes:
     """The contents of a regular file of at most ``limit`` bytes."""
@@ -97,7 +105,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def read_xml(path: Path, limit: int = MAX_XML_BYTES) -> Element:
-    """The root element of a file, without text or comments. Entities are refused."""
+    """The root element of a file, without comments. Entities are refused."""
     text = _decode(read_bytes(path, limit)).rstrip("\0\x1a \t\r\n").lstrip("\ufeff")
     text = re.sub(r"\r\n?", "\n", text)
     # Robot tools accept "--" within a comment, and text before the declaration; expat does not.
@@ -124,6 +132,11 @@ def read_xml(path: Path, limit: int = MAX_XML_BYTES) -> Element:
     def declare(*_: object) -> None:
         refuse("XML entities and attribute defaults are refused; write their values out in full")
 
+    def keep(text: str) -> None:
+        if len(stack[-1].content) < MAX_CONTENT:
+            stack[-1].content += text
+
+    parser.CharacterDataHandler = keep
     parser.StartElementHandler = start
     parser.EndElementHandler = lambda _: stack.pop()
     parser.EntityDeclHandler = parser.AttlistDeclHandler = declare

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from cito_sym import checks
 from cito_sym.checks import Array, Indices
+from cito_sym.errors import InputError
 from cito_sym.scene import kinds
 from cito_sym.scene.bodies import Body
 from cito_sym.scene.description import Description, ShapeName, ShapeRule
@@ -151,6 +152,8 @@ def _supports(corners: Array) -> Array:
 
 
 def _hulls(body: Body) -> list[_Hull]:
+    if any(shape._hull.depths is not None for shape in body.shapes):
+        raise InputError(f"body {body.name!r} has a height field, which cannot make contact yet")
     return [_Hull(body, (body.name, index), hull) for index, hull in enumerate(body.hulls())]
 
 

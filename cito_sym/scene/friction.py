@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -14,6 +15,11 @@ GAZEBO_DEFAULT = 1.0
 Source = Literal["unstated", "ground", "user", "mujoco", "bullet", "gazebo"]
 
 _FILES = ("mujoco", "bullet", "gazebo")
+_MIXING: dict[str, Callable[[float, float], float]] = {
+    "max": max,
+    "min": min,
+    "geometric": lambda a, b: (a * b) ** 0.5,
+}
 _YIELDS_TO = {"unstated": ("user", *_FILES), "ground": _FILES}
 
 
@@ -25,12 +31,14 @@ class Friction:
         source: Who stated it. "ground" is a ground that was added with no coefficient.
         priority: MuJoCo's: the higher of the two decides alone.
         smooth: MuJoCo's ``condim="1"``: no friction, unless the other shape asks for it.
+        mixing: MuJoCo's rule between equals: "max", "min" or "geometric".
     """
 
     coefficient: float
     source: Source = "user"
     priority: int = 0
     smooth: bool = False
+    mixing: str = "max"
 
     def against(self, other: Friction) -> float:
         """The coefficient of a contact between the two."""
@@ -48,7 +56,11 @@ class Friction:
             return min(self.coefficient, other.coefficient)
         if self.source == other.source == "bullet":
             return self.coefficient * other.coefficient
-        return 0.0 if self.smooth and other.smooth else max(self.coefficient, other.coefficient)
+        if self.smooth and other.smooth:
+            return 0.0
+        return _MIXING[self.mixing if self.mixing == other.mixing else "max"](
+            self.coefficient, other.coefficient
+        )
 
 
 def checked_frictions(value: Any, count: int, what: str) -> tuple[Friction, ...]:

@@ -93,6 +93,14 @@ def separation(first: Array, second: Array) -> tuple[float, Array]:
     return float(face[3]), -face[:3]
 
 
+def least_distance(rows: Array, bounds: Array) -> Array | None:
+    """The shortest x with rows @ x >= bounds, if there is one, by Lawson and Hanson's method."""
+    system = np.vstack([rows.T, bounds])
+    target = np.eye(len(system))[-1]
+    residual = system @ nnls(system, target, maxiter=30 * (len(rows) + 10))[0] - target
+    return None if residual[-1] > -1e-13 else -residual[:-1] / residual[-1]
+
+
 def _wide_tetrahedron(points: Array) -> list[int]:
     chosen = [int(np.linalg.norm(points - points.mean(axis=0), axis=1).argmax())]
     offsets = points - points[chosen[0]]
@@ -120,10 +128,7 @@ def _surround(normals: Array) -> bool:
 
 
 def _inset_direction(normals: Array, depths: Array) -> Array:
-    """The u closest to n.u = 1 on a vertex's own faces, among those with n.u >= 1 - depth on all.
-
-    Where the bounds bind, this is Lawson and Hanson's least-distance problem.
-    """
+    """The u closest to n.u = 1 on a vertex's own faces, with n.u >= 1 - depth on all faces."""
     own = normals[depths < 1e-7]
     values, vectors = np.linalg.eigh(own.T @ own)
     whiten = vectors / np.sqrt(np.maximum(values, 1e-8))
@@ -131,7 +136,5 @@ def _inset_direction(normals: Array, depths: Array) -> Array:
     shortfall = 1 - depths - normals @ direction
     if shortfall.max() < 1e-10:
         return direction
-    system = np.vstack([(normals @ whiten).T, shortfall])
-    target = np.eye(len(system))[-1]
-    residual = system @ nnls(system, target, maxiter=30 * len(normals))[0] - target
-    return direction - whiten @ residual[:-1] / residual[-1]
+    extra = least_distance(normals @ whiten, shortfall)
+    return direction if extra is None else direction + whiten @ extra

@@ -66,6 +66,11 @@ class RoundHull:
         arms = pulled / np.sqrt(np.sum(pulled * directions, axis=1, keepdims=True))
         return (self.centres[:, None] + arms).reshape(-1, 3)
 
+    def furthest(self, direction: Array) -> Array:
+        """A point that lies furthest along a direction."""
+        points = np.vstack([self.corners, self.toward(direction)])
+        return points[(points @ direction).argmax()]
+
     def shadow(self) -> RoundHull:
         """The outline seen from above, at z = 0."""
         if not len(self.centres):
@@ -106,6 +111,17 @@ class RoundHull:
         prisms = self.prisms(*(np.arange(first[k], end[k] + 1) for k in (1, 0)))
         tops = ((prisms - self.corners[0]) @ axes[2]).max(axis=1)
         return [RoundHull(prism) for prism in prisms[tops > low[2] - reach]]
+
+    def depth_of(self, other: RoundHull) -> float:
+        """About how far another solid lies under a height field's surface; 0 if it does not."""
+        assert self.depths is not None
+        points = np.vstack([other.corners, other.toward(-self._edges[2])])
+        x, y, z = np.linalg.solve(self._edges.T, (points - self.corners[0]).T)
+        last = np.array(self.depths.shape)[:, None] - 1
+        row, column = np.clip([y, x] * last, 0, last - 1).astype(int)
+        deepest = np.max([self.depths[row + i, column + j] for i, j in np.ndindex(2, 2)], axis=0)
+        sunk = (1 - z) * np.linalg.norm(self._edges[2]) - deepest
+        return float(sunk[(np.minimum(x, y) >= 0) & (np.maximum(x, y) <= 1)].max(initial=0))
 
     def prisms(self, rows: Indices, columns: Indices) -> Array:
         """The six corners of each half of a height field's cells between these grid lines."""

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from cito_sym.checks import Array
 from cito_sym.scene import kinds
 from cito_sym.scene.description import Description
 from cito_sym.scene.layout import Layout
 from cito_sym.scene.scales import Scales
-from cito_sym.scene.transmissions import Coupling, Tendon, Wrench
+from cito_sym.scene.transmissions import Coupling, Tendon, Wrench, unit_of
 from cito_sym.symbolic.terms import TermTable
 
 NO_CONTROL = -1
@@ -95,5 +93,4 @@ def _shares(tendon: Tendon) -> list[float]:
 
 
 def _unit(tendon: Tendon) -> float:
-    """The length that a radian or a metre of its strongest joint or span makes."""
-    return float(np.abs([*tendon.joints.values(), *_shares(tendon)]).max(initial=0)) or 1.0
+    return unit_of([*tendon.joints.values(), *_shares(tendon)])

@@ -5,7 +5,7 @@ Points and directions are in the world at the start pose, and a body of None is 
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -63,3 +63,8 @@ class Wrench:
     point: Array
     force: Array = field(default_factory=lambda: np.zeros(3))
     torque: Array = field(default_factory=lambda: np.zeros(3))
+
+
+def unit_of(factors: Sequence[float]) -> float:
+    """The length that a radian or a metre of a tendon's strongest joint or span makes."""
+    return float(np.abs(factors).max(initial=0)) or 1.0
