@@ -13,6 +13,7 @@ from cito_sym.robots.load import load_robot
 
 ARM = Path(__file__).parent / "data" / "arm.urdf"
 LEG = Path(__file__).parent / "data" / "leg.xml"
+CASES = Path(__file__).parent / "data" / "robot_cases"
 INERTIA = 'ixx="0.01" iyy="0.01" izz="0.01"'
 
 

@@ -1,15 +1,13 @@
 """Small robot files, each against a closed form or against MuJoCo at a step of 0.2 ms."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
-from robots import colliding, frame, inertia, load_quietly
+from robots import CASES, colliding, frame, inertia, load_quietly
 
 import cito_sym as cito
 
-CASES = Path(__file__).parent / "data" / "robot_cases"
 GAP = (0.001, 0.002)  # m: where bodies rest, with the usual contact width
 
 

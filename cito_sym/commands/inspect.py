@@ -1,35 +1,52 @@
-"""Show what was read from a robot or a model, and what was changed or ignored."""
+"""Show what was read from a robot or a model, and draw its collision shapes."""
 
 from __future__ import annotations
 
 import argparse
+from collections import defaultdict
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cito_sym.commands.sources import add_model, load_source
+from cito_sym.errors import FileError
 from cito_sym.problem.problem import Problem
+from cito_sym.results.files import as_path, reporting
 from cito_sym.results.snapshot import Snapshot
+from cito_sym.scene.scene import Scene
+from cito_sym.symbolic.hull_pairs import PairParameters
 from cito_sym.symbolic.model import Model
+from cito_sym.view.shapes import draw_shapes
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
     add_model(parser, robots=True)
+    add = parser.add_argument
+    add("--picture", metavar="FILE", help="for the collision shapes (default: results/NAME.png)")
+    add("--no-picture", action="store_true", help="only print")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Print the parts as tables."""
+    """Print the parts as tables, and write the picture."""
     source = load_source(arguments)
     model, anatomy = source.model, source.model.anatomy
     print(f"{source.name}: {model.size} coordinates, {model.control_count} controls")
     if anatomy.frames:
         _scene(model)
+        _friction(model)
+    if source.scene:
+        _settings(source.scene)
     _table(
         "Controls",
-        ("name", "joint", "effort", "range"),
-        [(a.name, a.joint or "-", a.effort, [a.lower, a.upper]) for a in anatomy.actuators],
+        ("name", "drives", "effort", "range", "force or torque"),
+        [
+            (a.name, a.joint or _driven(model, index), a.effort, bounds, np.sort(a.effort * bounds))
+            for index, a in enumerate(anatomy.actuators)
+            for bounds in [np.array([a.lower, a.upper])]
+        ],
     )
     _table(
         "Terms",
@@ -41,7 +58,57 @@ def run(arguments: argparse.Namespace) -> int:
     print("\nChanged or ignored:" if anatomy.notes else "\nNothing was changed or ignored.")
     for note in anatomy.notes:
         print(f"  - {_text(note)}")
+    if any(frame.role == "moving" for frame in anatomy.frames) and not arguments.no_picture:
+        _picture(model, arguments.picture, Path("results", f"{source.name}.png"))
     return 0
+
+
+def _picture(model: Model, chosen: str | None, default: Path) -> None:
+    path = default if chosen is None else as_path(chosen, "--picture")
+    try:
+        with reporting("write", path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draw_shapes(model, path)
+        print(f"\nThe collision shapes are drawn in {path}")
+    except FileError as error:
+        if chosen is not None:
+            raise
+        print(f"\nNo picture: {error}; choose another place with --picture")
+
+
+def _friction(model: Model) -> None:
+    """Each body's coefficients, over all of its shapes and all that they may touch."""
+    ground, pairs = defaultdict(set), defaultdict(set)
+    values = np.concatenate([[], *(terms.parameters[:, 0] for terms in model.ground_terms)])
+    for name, value in zip(model.anatomy.grounded, values, strict=True):
+        ground[name].add(value)
+    for hulls, row in zip(model.hulls.pairs, model.hulls.parameters, strict=True):
+        for hull in hulls:
+            pairs[model.hulls.owners[hull]].add(PairParameters(*row).eta)
+    names = [frame.name for frame in model.anatomy.frames if frame.name in ground.keys() | pairs]
+    rows = [(name, sorted(ground[name]) or "-", sorted(pairs[name]) or "-") for name in names]
+    _table("Friction", ("body", "with the ground", "with other bodies"), rows)
+
+
+def _settings(scene: Scene) -> None:
+    _table(
+        "Joint settings",
+        ("name", "limits", "damping", "dry friction", "armature", "stiffness"),
+        [
+            (name, list(a.limits or ()) or "-", a.damping, a.friction, a.armature, a.stiffness)
+            for name, a in scene._parts.scalar_axes.items()
+        ],
+    )
+
+
+def _driven(model: Model, control: int) -> str:
+    """What a control acts on, if not on a joint."""
+    found = [
+        {"thrust": "a force", "twist": "a torque"}.get(terms.kind.name, terms.labels[index])
+        for terms in model.terms
+        for index in np.nonzero(terms.controls == control)[0]
+    ]
+    return ", ".join(dict.fromkeys(found)) or "-"
 
 
 def _scene(model: Model) -> None:

@@ -19,6 +19,7 @@ from cito_sym.problem.problem import Problem
 from cito_sym.problem.start import lowered, settled
 from cito_sym.results.files import as_path, reporting
 from cito_sym.robots.load import load_robot
+from cito_sym.scene.scene import Scene
 from cito_sym.symbolic.model import Model
 
 ROBOT_SUFFIXES = (".urdf", ".xml", ".mjcf", ".xacro")
@@ -27,11 +28,12 @@ ROBOT_DT = 0.01
 
 
 class Source(NamedTuple):
-    """A model with a valid start, and its problem if it has one."""
+    """A model with a valid start, and its problem or its robot file's scene."""
 
     name: str
     model: Model
     problem: Problem | None
+    scene: Scene | None = None
 
     def step(self, chosen: float | None) -> float:
         """The time step that was chosen, or else the problem's."""
@@ -74,7 +76,7 @@ def load_source(arguments: argparse.Namespace) -> Source:
         on_ground=arguments.on_ground,
         srdf=arguments.srdf,
     )
-    return Source(Path(arguments.model).stem, settled(lowered(scene)), None)
+    return Source(Path(arguments.model).stem, settled(lowered(scene)), None, scene)
 
 
 def load_problem(model: str) -> tuple[str, Problem]:

@@ -108,10 +108,19 @@ class SceneBuilder:
 
     def _wrench(self, wrench: Wrench) -> transmissions.Wrench:
         axes = self.robot.world_pose(wrench.axes)[:3, :3]
-        bodies = self._body(wrench.at.link), self._body(wrench.axes.link)
-        return transmissions.Wrench(
-            *bodies, self._point(wrench.at), axes @ wrench.force, axes @ wrench.torque
-        )
+        bodies, reaction = (self._body(wrench.at.link), self._body(wrench.axes.link)), None
+        if against := wrench.against:
+            links = self.robot.links
+            one, other = (
+                self.robot.ancestry(links[end.link]) if end.link else []
+                for end in (wrench.at, against)
+            )
+            common = next((link.name for link in one if link in other), None)
+            reaction = transmissions.Reaction(
+                self._body(against.link), self._point(against), self._body(common)
+            )
+        directions = axes @ wrench.force, axes @ wrench.torque
+        return transmissions.Wrench(*bodies, self._point(wrench.at), *directions, reaction)
 
     def _point(self, frame: Frame) -> Array:
         return self.robot.world_pose(frame)[:3, 3]

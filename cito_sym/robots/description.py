@@ -146,12 +146,16 @@ class Coupling:
 
 @dataclass
 class Wrench:
-    """A force at the origin of one frame, and a torque on its link, in the axes of another."""
+    """A force at the origin of one frame, and a torque on its link, in the axes of another.
+
+    The opposite acts at ``against``, if that is given.
+    """
 
     at: Frame
     axes: Frame
     force: Array
     torque: Array
+    against: Frame | None = None
 
 
 @dataclass
@@ -264,8 +268,8 @@ class Robot:
         """The ends of loops and of tendons' spans, and the frames of actuators."""
         ends = [loop.ends for loop in self.loops]
         ends += [(a, b) for tendon in self.tendons.values() for a, b, _ in tendon.spans]
-        ends += [(w.at, w.axes) for actuator in self.actuators for w in actuator.wrenches]
-        return [end for pair in ends for end in pair]
+        pushed = [(w.at, w.axes, w.against) for motor in self.actuators for w in motor.wrenches]
+        return [end for group in [*ends, *pushed] for end in group if end]
 
     @property
     def all_tendons(self) -> list[Tendon]:

@@ -70,12 +70,11 @@ def _target(model: MjcfModel, index: int, robot: Robot) -> Actuator | None:
     if kind == "tendon":
         return Actuator(name, gear[0], tendon=model.tendons[first])
     if kind == "site":
-        axes = first if second < 0 else second
-        ends = [(first, gear)] if second < 0 else [(first, gear), (second, -gear)]
-        wrenches = [
-            Wrench(model.site_frame(at), model.site_frame(axes), g[:3], g[3:]) for at, g in ends
-        ]
-        return Actuator(name, float(gear.any()), wrenches=wrenches)
+        at, axes = model.site_frame(first), model.site_frame(first if second < 0 else second)
+        wrench = Wrench(
+            at, axes, gear[:3], gear[3:], None if second < 0 else model.site_frame(second)
+        )
+        return Actuator(name, float(gear.any()), wrenches=[wrench])
     if not kind.startswith("joint"):
         return None
     joint, link = (
@@ -95,9 +94,8 @@ def _target(model: MjcfModel, index: int, robot: Robot) -> Actuator | None:
 
     none, in_parent = np.zeros(3), kind != "joint"
     if joint == "ball":
-        ends = [(False, gear[:3]), (True, -gear[:3])]
-        wrenches = [Wrench(frame(at), frame(in_parent), none, torque) for at, torque in ends]
-        return Actuator(name, float(gear[:3].any()), wrenches=wrenches)
+        wrench = Wrench(frame(False), frame(in_parent), none, gear[:3], frame(True))
+        return Actuator(name, float(gear[:3].any()), wrenches=[wrench])
     force = Wrench(frame(False), Frame(None, np.eye(4)), gear[:3], none)
     torque = Wrench(
         frame(False), Frame(None if in_parent else link.name, np.eye(4)), none, gear[3:]

@@ -36,20 +36,16 @@ class _Hull(NamedTuple):
 def add_ground(parts: Description, layout: Layout, scales: Scales, table: TermTable) -> list[str]:
     """Add the ground's terms, and return the body of each instance, kind after kind."""
     owners: dict[Kind, list[str]] = {}
-    for body in (body for body in parts.moving if parts.collide(body, None)):
+    for body in parts.moving:
         carrier, label = layout.carrier(body.name), f"contact of {body.name!r} with the ground"
-        rules = [(hull.world, parts.rule(hull.name, (None, 0))) for hull in _hulls(body)]
-        rules = [(hull, rule) for hull, rule in rules if rule.collide]
-        if parts.planar and rules:
-            outline = np.vstack([shape.vertices for shape in body.shapes]) @ body.rotation.T
-            arms = _supports(footprint(outline + body.position))
-            friction = max(rule.friction or 0.0 for _, rule in rules)
+        if parts.planar:
+            arms, friction = table_supports(parts, body)
             weight = friction * body.mass * max(-parts.gravity[2], 0)
             for arm in arms:
                 point = carrier.point(carrier.start + arm)[:2]
                 table.add(kinds.table(), label, [point], (weight / len(arms), scales.smoothing))
             continue
-        for hull, rule in rules:
+        for hull, rule in _on_ground(parts, body):
             entries = 3 * (sum(map(len, owners.values())) + len(hull.points)) * layout.size
             checks.at_most(entries, MAX_GROUND_FEATURES, "moving vertices times coordinates")
             barriers = [scales.contact(rule.width or scales.width, body.name)]
@@ -59,6 +55,21 @@ def add_ground(parts: Description, layout: Layout, scales: Scales, table: TermTa
                 table.add(kind, label, features, values, (), barriers)
                 owners.setdefault(kind, []).append(body.name)
     return [name for names in owners.values() for name in names]
+
+
+def table_supports(parts: Description, body: Body) -> tuple[Array, float]:
+    """Where a planar body rubs on the table, from its centre of mass, and with what friction."""
+    frictions = [rule.friction or 0.0 for _, rule in _on_ground(parts, body)]
+    if not frictions:
+        return np.zeros((0, 3)), 0.0
+    outline = np.vstack([shape.vertices for shape in body.shapes]) @ body.rotation.T
+    return _supports(footprint(outline + body.position)), max(frictions)
+
+
+def _on_ground(parts: Description, body: Body) -> list[tuple[RoundHull, ShapeRule]]:
+    hulls = _hulls(body) if parts.collide(body, None) else []
+    rules = [(hull.world, parts.rule(hull.name, (None, 0))) for hull in hulls]
+    return [(hull, rule) for hull, rule in rules if rule.collide]
 
 
 def _ground_instances(
@@ -83,16 +94,12 @@ def hull_pairs(parts: Description, layout: Layout, scales: Scales) -> HullPairs:
     hulls = [hull for body in bodies for hull in _hulls(body)]
     moving = sum(len(body.shapes) for body in parts.moving)
     checks.at_most(moving * (len(hulls) - moving / 2), MAX_PAIRS, "pairs of shapes")
-    collide, heights = cache(parts.collide), np.array([hull.world.bounds() for hull in hulls])
-
-    def level(a: int, b: int) -> bool:
-        return not parts.planar or heights[[a, b], 0, 2].max() < heights[[a, b], 1, 2].min()
-
+    collide = cache(parts.collide)
     rules = {
         (a, b): rule
         for b in range(len(hulls))
         for a in range(min(b, moving))
-        if collide(hulls[a].body, hulls[b].body) and level(a, b)
+        if collide(hulls[a].body, hulls[b].body) and parts.level(hulls[a].world, hulls[b].world)
         if (rule := parts.rule(hulls[a].name, hulls[b].name)).collide
     }
     if not rules:

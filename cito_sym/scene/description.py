@@ -6,10 +6,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from cito_sym.checks import Array
 from cito_sym.scene.bodies import Body, Marker
 from cito_sym.scene.friction import Friction
 from cito_sym.scene.joints import Axis, Joint, Mimic
+from cito_sym.scene.round_hulls import RoundHull
 from cito_sym.scene.transmissions import Coupling, Tendon, Wrench
 from cito_sym.symbolic.barriers import Barriers
 
@@ -119,6 +122,13 @@ class Description:
             return self.collisions[names]
         grouped = first.group is not None and first.group == second.group
         return not grouped and not any(names == {j.parent, j.child} for j in self.joints)
+
+    def level(self, first: RoundHull, second: RoundHull) -> bool:
+        """Whether two shapes can meet. In a planar scene, their heights must overlap."""
+        if not self.planar:
+            return True
+        lows, highs = np.array([first.bounds(), second.bounds()])[..., 2].T
+        return bool(lows.max() < highs.min())
 
     def rule(self, first: ShapeName, second: ShapeName) -> ShapeRule:
         """The rule of two shapes of bodies that may touch, with its friction worked out."""

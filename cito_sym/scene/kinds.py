@@ -279,12 +279,22 @@ def thrust(s: Symbols) -> Formulas:
     return Formulas(work=-s.parameters * s.controls * ca.dot(s.previous[:3], s.current[3:]))
 
 
+def _twisted(s: Symbols, torque: Expression) -> Formulas:
+    """A torque acts on the triple of axes that the features end with."""
+    axes, old = (ca.reshape(at[-9:], 3, 3) for at in (s.current, s.previous))
+    return Formulas(work=-s.parameters * s.controls * ca.dot(torque, rotation_vector(axes @ old.T)))
+
+
 @_kind("smooth", features=12, parameters=1, controls=1)
 def twist(s: Symbols) -> Formulas:
     """A torque about a vector, likewise, acts on a triple of axes."""
-    axes, old = (ca.reshape(at[3:], 3, 3) for at in (s.current, s.previous))
-    turned = rotation_vector(axes @ old.T)
-    return Formulas(work=-s.parameters * s.controls * ca.dot(s.previous[:3], turned))
+    return _twisted(s, s.previous[:3])
+
+
+@_kind("smooth", features=15, parameters=1, controls=1)
+def lever(s: Symbols) -> Formulas:
+    """So does the moment of a force along one vector, at the end of another."""
+    return _twisted(s, ca.cross(s.previous[3:6], s.previous[:3]))
 
 
 def lowest_arm(s: Symbols, features: Expression) -> Expression:

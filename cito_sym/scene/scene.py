@@ -14,6 +14,7 @@ from cito_sym.scene.description import Description, Motor, OwnTerm
 from cito_sym.scene.friction import DEFAULT_FRICTION, Friction, checked_frictions
 from cito_sym.scene.joint_methods import JointMethods
 from cito_sym.scene.lowering import lower
+from cito_sym.scene.mjcf_writer import write_mjcf
 from cito_sym.scene.shapes import Shape
 from cito_sym.symbolic.barriers import Barriers
 from cito_sym.symbolic.model import Model
@@ -170,6 +171,17 @@ class Scene(JointMethods):
     def add_dissipation(self, power: Callable[[State], Any]) -> None:
         """Add D(poses, velocities) in watts; the force is minus its gradient in the velocities."""
         self._parts.own_terms.append(OwnTerm("dissipation", power))
+
+    def to_mjcf(self) -> str:
+        """The scene as the text of an MJCF file, for ``mujoco.MjModel.from_xml_string``.
+
+        Bodies, joints and frames keep their names. Each control is a <motor> of the same name,
+        order and range. The keyframe "start" holds the start state.
+
+        Raises:
+            CitoError: If MuJoCo cannot hold some part, such as an own term. It names that part.
+        """
+        return write_mjcf(self._parts)
 
     def _new_frame_name(self, name: str) -> str:
         checks.new_name(name, self._parts.markers, "frame")

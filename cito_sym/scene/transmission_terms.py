@@ -8,7 +8,7 @@ from cito_sym.scene.description import Description
 from cito_sym.scene.layout import Layout
 from cito_sym.scene.scales import Scales
 from cito_sym.scene.transmissions import Coupling, Tendon, Wrench, unit_of
-from cito_sym.symbolic.terms import TermTable
+from cito_sym.symbolic.terms import Kind, TermTable
 
 NO_CONTROL = -1
 RUBBING_ARM = 0.5  # m: a hinge's friction is smoothed as that of a point this far from its axis
@@ -66,13 +66,22 @@ class TransmissionTerms:
         )
 
     def _wrench(self, label: str, wrench: Wrench, control: int, effort: float) -> None:
-        body, frame = map(self._layout.carrier, (wrench.body, wrench.frame))
+        def add(kind: Kind, sign: int, *features: Array) -> None:
+            self._table.add(kind, label, features, [sign * effort], [control])
+
+        carrier, reaction = self._layout.carrier, wrench.reaction
+        force, torque = map(carrier(wrench.frame).direction, (wrench.force, wrench.torque))
+        arm = carrier(wrench.body).point(wrench.point)
+        if reaction:
+            arm = arm - carrier(reaction.body).point(reaction.point)
         if wrench.force.any():
-            features = [frame.direction(wrench.force), body.point(wrench.point)]
-            self._table.add(kinds.thrust(), label, features, [effort], [control])
+            add(kinds.thrust(), 1, force, arm)
+            if reaction and reaction.common in self._layout.first:
+                add(kinds.lever(), -1, force, arm, *carrier(reaction.common).axes)
         if wrench.torque.any():
-            features = [frame.direction(wrench.torque), *body.axes]
-            self._table.add(kinds.twist(), label, features, [effort], [control])
+            add(kinds.twist(), 1, torque, *carrier(wrench.body).axes)
+            if reaction:
+                add(kinds.twist(), -1, torque, *carrier(reaction.body).axes)
 
     def _features(self, tendon: Tendon) -> list[Array]:
         layout = self._layout

@@ -54,6 +54,14 @@ class Coupling:
     polynomial: Array
 
 
+class Reaction(NamedTuple):
+    """Where the opposite of a wrench acts. ``common`` takes up the moment of the two forces."""
+
+    body: str | None
+    point: Array
+    common: str | None
+
+
 @dataclass(frozen=True, eq=False)
 class Wrench:
     """A force at a point of a body, and a torque on it, whose directions turn with ``frame``."""
@@ -63,6 +71,7 @@ class Wrench:
     point: Array
     force: Array = field(default_factory=lambda: np.zeros(3))
     torque: Array = field(default_factory=lambda: np.zeros(3))
+    reaction: Reaction | None = None
 
 
 def unit_of(factors: Sequence[float]) -> float:

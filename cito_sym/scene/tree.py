@@ -43,7 +43,7 @@ def spanning_tree(
     parts: Description, layout: Layout, scales: Scales, anatomy: Anatomy, replaced: int
 ) -> Tree:
     """The tree of a scene whose first ``replaced`` groups of terms are its rigidity and joints."""
-    links, added = _links(parts), _Added(layout, anatomy)
+    links, added = spanning_links(parts), _Added(layout, anatomy)
     frames = {link.body: _frame(layout, link.body, parts.planar) for link in links}
     chains = [
         added.of_joint(link) if link.joint else added.of_free(link.body, frames[link.body][:, 0])
@@ -77,7 +77,7 @@ def spanning_tree(
     )
 
 
-def _links(parts: Description) -> list[_Link]:
+def spanning_links(parts: Description) -> list[_Link]:
     """Depth first from the world, then from each free body; children before their parents.
 
     Joints are taken in the order added, so the later ones close the loops.

@@ -56,9 +56,9 @@ class Poses:
             left, top = column * (self._width + GUTTER), row * (self._height + GUTTER)
             axes = style.place(figure, EDGE + left, self._top + top, self._width, self._height)
             self._draw_view(axes, camera, [node], tile)
-            _caption(axes, f"{tableau.times[node]:.3g} s")
+            add_caption(axes, f"{tableau.times[node]:.3g} s")
             if index == 0:
-                _scale_bar(axes, camera)
+                add_scale_bar(axes, camera)
 
     def _draw_banner(self, axes: Axes, tile: float) -> None:
         tableau = self._tableau
@@ -69,8 +69,10 @@ class Poses:
         stops = np.linspace(0, way[-1], int(np.clip(round(1.15 * count), 3, 12)))
         nodes = np.unique([*np.searchsorted(way, stops[:-1]), len(way) - 1])
         self._draw_view(axes, camera, list(nodes), max(tile, tile_size(camera) / 2))
-        _caption(axes, f"{len(nodes)} poses over {tableau.times[-1]:.3g} s, the earlier ones paler")
-        _scale_bar(axes, camera)
+        add_caption(
+            axes, f"{len(nodes)} poses over {tableau.times[-1]:.3g} s, the earlier ones paler"
+        )
+        add_scale_bar(axes, camera)
 
     def _draw_view(self, axes: Axes, camera: Camera, nodes: Sequence[int], tile: float) -> None:
         tableau, frame = self._tableau, (0, camera.width, camera.height, 0)
@@ -102,11 +104,13 @@ def _pixels(width: float, height: float) -> tuple[int, int]:
     return round(width * style.DPI), round(height * style.DPI)
 
 
-def _caption(axes: Axes, text: str) -> None:
+def add_caption(axes: Axes, text: str) -> None:
+    """Write in the corner of a view."""
     axes.text(6, 6, text, va="top", fontsize=style.FONT, color=style.INK)
 
 
-def _scale_bar(axes: Axes, camera: Camera) -> None:
+def add_scale_bar(axes: Axes, camera: Camera) -> None:
+    """Show a round length in the corner of a view."""
     length = style.round_number(min(camera.width / 3, 150) / camera.scale)
     right, row = camera.width - 8, camera.height - 7
     axes.plot([right - length * camera.scale, right], [row, row], color=style.MUTED, linewidth=1.5)
