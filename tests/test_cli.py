@@ -1,12 +1,14 @@
 """The commands, run in this process."""
 
 import json
+import re
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import small_models
+from PIL import Image
 
 import cito_sym as cito
 from cito_sym.cli import main
@@ -204,3 +206,13 @@ def test_codegen(command):
     assert status == 0 and "make -C 'my c' check" in out and Path("my c/Makefile").exists()
     assert command("codegen", "point.py", "--out", "my c")[0] == 2
     assert command("codegen", "point.py", "--out", "my c", "--overwrite")[0] == 0
+
+
+def test_inspect_shows_friction_drives_and_the_shapes(command, tmp_path):
+    cases, picture = DATA / "robot_cases", tmp_path / "shapes.png"
+    status, out, _ = command("inspect", cases / "pair_friction.xml", "--picture", picture)
+    assert status == 0 and re.search(r"Friction \(1\).*\n.*\n  foot +0.9 ", out)
+    with Image.open(picture) as image:
+        assert len(image.convert("RGB").getcolors(10**6)) > 20
+    out = command("inspect", cases / "tendon_gripper.xml", "--no-picture")[1]
+    assert re.search(r"close +tendon 'both' +2 +-1 1 +-2 2", out) and "drawn" not in out

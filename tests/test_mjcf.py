@@ -210,3 +210,24 @@ def test_includes_meshes_and_missing_textures(tmp_path):
 def test_faults_name_their_place(tmp_path, rest, message):
     with pytest.raises(CitoError, match=message):
         load_robot(write_mjcf(tmp_path, PENDULUM.format(""), rest))
+
+
+def test_a_mesh_in_two_pieces_is_one_hull(tmp_path):
+    cubes = [trimesh.creation.box().apply_translation((x, 0, 0)) for x in (0, 3)]
+    trimesh.util.concatenate(cubes).export(tmp_path / "two.stl")
+    body = '<body name="a"><freejoint/><geom type="mesh" mesh="two"/></body>'
+    scene = load_robot(write_mjcf(tmp_path, body, '<asset><mesh file="two.stl"/></asset>'))
+    assert [shape.volume for shape in frame(scene, "a").shapes] == pytest.approx([4])
+
+
+def test_a_joints_cap_narrows_a_motor_on_its_tendon(tmp_path):
+    rest = """<tendon><fixed name="t"><joint joint="j" coef="-2"/></fixed></tendon>
+        <actuator><motor name="m" tendon="t" ctrlrange="-9 9"/></actuator>"""
+    path = write_mjcf(tmp_path, PENDULUM.format('actuatorfrcrange="-4 10"'), rest)
+    motor = load_robot(path)._parts.motors["m"]
+    assert [motor.effort * motor.lower, motor.effort * motor.upper] == pytest.approx([-5, 2])
+
+
+def test_limits_in_radians_under_the_default_of_degrees_are_a_warning(tmp_path):
+    with pytest.warns(CitoWarning, match='look like radians.*angle="radian"'):
+        load_robot(write_mjcf(tmp_path, PENDULUM.format('range="-1.57 1.57"')))

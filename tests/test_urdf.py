@@ -1,10 +1,12 @@
 """URDF: what is read, against MuJoCo and closed forms, and how each kind of fault is mended."""
 
+import coacd
 import numpy as np
 import pytest
 import trimesh
 from robots import (
     ARM,
+    CASES,
     assert_matches_mujoco,
     frame,
     inertia,
@@ -17,7 +19,7 @@ from robots import (
     write_urdf,
 )
 
-from cito_sym import CitoError, CitoWarning
+from cito_sym import CitoError, CitoWarning, Cylinder, Sphere
 from cito_sym.robots.load import load_robot
 
 BOX = '<box size="0.1 0.2 0.3"/>'
@@ -252,3 +254,55 @@ def test_flat_and_broken_meshes(tmp_path):
 def test_faults_name_their_place(tmp_path, parts, message):
     with pytest.raises(CitoError, match=message):
         load_quietly(write_urdf(tmp_path, *parts))
+
+
+@pytest.mark.parametrize(
+    ("parts", "message"),
+    [
+        ([joint("j", "a", "b", "revolute", extra=limit(-90, 90))], r"degrees.*j \(-90 to 90 rad\)"),
+        ([joint("j", "a", "b", "revolute", extra=limit(0, 0))], "unlimited: j; give them limits"),
+        ([joint("j", "a", "b", at="0 0 300")], r"millimetres.*b \(300 m from"),
+        ([joint("j", "a", "b").replace("<origin", '<origin rpy="0 90 0"')], r"degrees.*j \(0 90 0"),
+    ],
+)
+def test_suspicious_joints_are_a_warning(tmp_path, parts, message):
+    with pytest.warns(CitoWarning, match=message):
+        load_robot(write_urdf(tmp_path, link("a"), link("b"), *parts))
+
+
+def test_meshes_of_balls_and_wheels_become_round_shapes(tmp_path):
+    turn = trimesh.transformations.rotation_matrix(0.7, (1, 2, 0))
+    trimesh.creation.cylinder(0.1, 0.04, sections=48, transform=turn).export(tmp_path / "wheel.stl")
+    trimesh.creation.icosphere(radius=0.1).export(tmp_path / "ball.stl")
+    (wheel,), (ball,) = (
+        frame(load_mesh(tmp_path, f"{n}.stl"), "a").shapes for n in ("wheel", "ball")
+    )
+    assert (type(wheel), type(ball)) == (Cylinder, Sphere)
+    assert [wheel.volume, ball.volume] == pytest.approx(
+        [np.pi * 4e-4, 4 / 3 * np.pi * 1e-3], rel=1e-5
+    )
+    assert np.abs(wheel.vertices @ turn[:3, 2]) == pytest.approx(0.02, abs=1e-6)
+
+
+def test_hollows_stay_open_where_they_matter_and_are_decomposed_once(tmp_path, monkeypatch):
+    cup = f'<mesh filename="{CASES / "cup.obj"}"/>'
+    parts = (
+        link("a", shape=cup),
+        link("b", shape=cup),
+        joint("j", "a", "b", "prismatic", "1 0 0", extra=limit(-1, 1)),
+    )
+    path, solid, filled = write_urdf(tmp_path, *parts), 0.2**2 * 0.1 - 0.18**2 * 0.09, 0.2**2 * 0.1
+
+    def volumes(**options):
+        scene = load_quietly(path, **options)
+        return [sum(shape.volume for shape in frame(scene, name).shapes) for name in "ab"]
+
+    assert volumes() == pytest.approx([filled, solid], rel=0.03)
+    monkeypatch.setattr(coacd, "run_coacd", None)
+    assert volumes(decompose=["a"]) == pytest.approx([solid, solid], rel=0.03)
+    with pytest.warns(
+        CitoWarning, match=r"as their hulls: cup.obj \(up to \d\d mm out\); .*decompose="
+    ):
+        load_robot(path, decompose=False)
+    with pytest.raises(CitoError, match="unknown link 'c'"):
+        load_robot(path, decompose=["c"])

@@ -13,7 +13,7 @@ from cito_sym.checks import Array
 from cito_sym.errors import InputError
 from cito_sym.robots.contact import Pair, Rules
 from cito_sym.robots.description import Link, Robot, transform
-from cito_sym.robots.kinematics import Condition, Freedom, Mover, freedoms_of
+from cito_sym.robots.kinematics import RADIANS_PER_METRE, Condition, Freedom, Mover, freedoms_of
 from cito_sym.robots.pose import move_world
 from cito_sym.scene.round_hulls import RoundHull, signed_gap
 from cito_sym.symbolic.barriers import RESTING
@@ -22,6 +22,7 @@ TOUCHING = 0.2  # of the contact width: any closer, and the barrier would throw 
 NARROWEST = 0.1  # of that width: the narrowest barrier for parts that start close
 SNUG = (0.4, 0.3, 0.2, 0.11)  # of that width: the gaps to try where a part has little room
 WITHIN_ROBOT, BETWEEN_PARTS = 0.2, 0.6  # rad: the most that joints turn to clear an overlap
+DETOUR = 4.0  # times the depth of an overlap: the furthest that a part is shifted sideways
 MOST_RISES = 100
 UP = np.eye(3)[2]
 
@@ -174,12 +175,17 @@ class Clearance:
                 Mover(self._robot, [lift]).move(np.array([sunk * lift.direction[2]]))
                 ways = [lift]
         least = min(map(_size, self._gaps(touches, TOUCHING * width)), default=None)
-        if least is None or self._clear(Mover(self._robot, ways), touches, RESTING):
+        if least is None:
             return
-        if self._part_all(touches):
+
+        def shifted(share: float) -> bool:
+            most = DETOUR * (width - least) * RADIANS_PER_METRE
+            return self._clear(Mover(self._robot, ways), touches, share, most)
+
+        if shifted(RESTING) or self._part_all(touches):
             return
         self._wedged.update(touches)
-        if any(self._clear(Mover(self._robot, ways), touches, share) for share in SNUG):
+        if any(map(shifted, SNUG)):
             return
         self._wedged.difference_update(touches)
         if lift and least < -TOUCHING * width:
