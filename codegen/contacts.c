@@ -38,8 +38,8 @@ int cito_contacts(const cito_model *model, const cito_motion *motion, int room, 
     for (int i = 0; i < motion->steps; i++) {
         cito_step step = cito_step_of(model, motion, i, work.vector);
         cito_begin_step(&work, &step);
-        cito_locate(&work, step.previous + model->size, &work.here);
-        for (int f = 0; f < model->features; f++)
+        cito_locate(&work, step.previous + model->size);
+        for (int f = model->first_pose; f < model->features; f++)
             work.change[f] = work.before.feature[f] - work.here.feature[f];
         cito_find_near(&work, work.here.feature, work.change, model->reach);
         for (int k = 0; k < work.near_count; k++) {
@@ -52,40 +52,6 @@ int cito_contacts(const cito_model *model, const cito_motion *motion, int room, 
     return count;
 }
 
-/* A row of cito_grip_vertices for each loaded vertex at each node, with its slip over the next
- * step, and its node and pair in `where`. Returns how many there are, if more than `room`. */
-int cito_vertices(const cito_model *model, const cito_motion *motion, int room, int *where,
-                  double *table, double *memory)
-{
-    cito_work work;
-    int count = 0;
-    cito_carve(model, &work, memory);
-    for (int i = 0; i <= motion->steps; i++) {
-        const double *node = motion->configuration + (size_t)i * (size_t)model->size;
-        int more = i < motion->steps;
-        work.step.dt = more ? motion->time[i + 1] - motion->time[i] : 1;
-        cito_features(model, node, 1, work.before.feature);
-        cito_features(model, more ? node + model->size : node, 1, work.here.feature);
-        cito_find_near(&work, work.before.feature, NULL, model->reach);
-        for (int k = 0; k < work.near_count; k++) {
-            cito_pair pair = cito_pair_at(model, work.near[k]);
-            double poses[24], rates[24], value;
-            cito_poses(&work, work.near[k], work.here.feature, poses);
-            cito_rates(&work, work.near[k], poses, rates);
-            cito_poses(&work, work.near[k], work.before.feature, poses);
-            if (cito_pair_grip(&pair, poses, &value, work.grip, NULL) != CITO_TOUCHING) continue;
-            int found = cito_grip_vertices(&pair, work.grip, rates, NULL, NULL);
-            if (count + found <= room) {
-                double *rows = table + (size_t)count * CITO_VERTEX_COLUMNS;
-                found = cito_grip_vertices(&pair, work.grip, rates, rows, work.pair_work);
-                for (int v = count; v < count + found; v++) where[2 * v] = i, where[2 * v + 1] = work.near[k];
-            }
-            count += found;
-        }
-    }
-    return count;
-}
-
 /* The least distance of any pair at each node, and which pair it is. */
 void cito_clearances(const cito_model *model, int nodes, const double *configuration,
                      double *distance, int *nearest, double *memory)
@@ -93,7 +59,7 @@ void cito_clearances(const cito_model *model, int nodes, const double *configura
     cito_work work;
     cito_carve(model, &work, memory);
     for (int i = 0; i < nodes; i++) {
-        cito_features(model, configuration + (size_t)i * (size_t)model->size, 1, work.here.feature);
+        cito_pose_features(model, configuration + (size_t)i * (size_t)model->size, 1, work.here.feature);
         distance[i] = INFINITY;
         nearest[i] = 0;
         for (double reach = model->reach; distance[i] > reach / 8 && reach < 1e15; reach *= 8) {

@@ -22,14 +22,30 @@ enum { CITO_WIDTH, CITO_WEIGHT, CITO_STIFFNESS, CITO_SHIFT, CITO_BARRIER_SIZE = 
 /* Every instance of one kind of term. The counts after `count` are for one instance. */
 typedef struct {
     int count, features, parameters, controls, equalities, inequalities, role;
-    int first_feature, first_constraint;
+    int first_instance, first_feature, first_constraint;
     const double *parameter;
     const int *control; /* -1 for none */
+    int runs;           /* of instances with guards on the same four coordinates; see awake.c */
+    const int *run_start, *run_column;
+    const double *run_box, *guard;
     cito_kernel constraints, gradient, hessian, sensitivity;
 } cito_terms;
 
+enum { CITO_HINGE, CITO_SLIDER, CITO_SWIVEL };
+
+/* Links and freedoms, children first. The fields are those of cito_sym/symbolic/tree.py, and: */
 typedef struct {
-    int size, controls, features, constraints, groups;
+    int links;
+    const int *parent, *slot, *first, *kind, *coordinate;
+    const int *nearest, *above; /* the first freedom on the way to the world from a link, or one */
+    const int *owner;           /* of each coordinate: its place in `slot`, or -1 - its freedom */
+    const double *rest, *axis;
+} cito_tree;
+
+/* With a tree, the mass is diagonal and every entry of its diagonal is stored. */
+typedef struct {
+    int size, freedoms, controls, features, constraints, groups, instances;
+    const cito_tree *tree; /* NULL in maximal coordinates, where all coordinates are freedoms */
     int first_pose, hulls, moving_hulls, pairs;
     double smoothing;
     cito_sparse mass, feature;
@@ -49,10 +65,21 @@ typedef struct {
 /* Factors on the parts of the residual; the clamps act through them. */
 enum { CITO_INERTIA, CITO_POTENTIAL, CITO_WORK, CITO_DISSIPATION, CITO_PARTS };
 
-/* The step that leaves `previous` with `velocity`. `scale` may be NULL for all ones. */
+/* control = base + gain (drive . (end of the step - aim)), within its bounds. A row of `drive` is
+ * the residual's derivative in one control. */
+typedef struct {
+    cito_sparse drive;
+    const double *aim, *base, *gain, *lower, *upper;
+    double *control;
+} cito_servo;
+
+/* The step that leaves `previous` with `velocity`. `scale` may be NULL for all ones, and `help`,
+ * a further force on the freedoms, for none. */
 typedef struct {
     const double *previous, *velocity, *control, *scale;
     double dt;
+    const double *help;
+    const cito_servo *servo; /* sets `control` while the step is solved; or NULL */
 } cito_step;
 
 enum { CITO_OK, CITO_NO_CONVERGENCE, CITO_INFEASIBLE, CITO_NO_ROOM };

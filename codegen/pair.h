@@ -41,6 +41,12 @@ double cito_pair_reach(const cito_pair *pair);
 /* The distance between the hulls, or 0 if they intersect. */
 double cito_pair_distance(const cito_pair *pair, const double *poses, double *work);
 
+/* Whether a plane keeps the hulls beyond their reach, at `poses` and all the straight way to
+ * `later` unless that is NULL. hint[3] is the plane's normal in A's frame, and may hold anything;
+ * with `search`, a hint that fails is replaced by the best one. */
+int cito_pair_clear(const cito_pair *pair, const double *poses, const double *later, double *hint,
+                    int search);
+
 /* The potential: 0 when apart, INFINITY when overlapping or failed. gradient[24] and
  * hessian[24 * 24] may be NULL, and are written only if the result is CITO_TOUCHING. */
 int cito_pair_potential(const cito_pair *pair, const double *poses, double *value,

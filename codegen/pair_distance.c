@@ -162,3 +162,22 @@ double cito_pair_distance(const cito_pair *pair, const double *poses, double *wo
     (void)work;
     return cito_pair_closest(pair, poses, INFINITY).gap;
 }
+
+static int clear_along(const cito_pair *pair, const double *poses, const double *normal) {
+    const double reach = cito_pair_reach(pair);
+    corner lowest;
+    lowest_corner(pair, poses, normal, &lowest);
+    const double gap = dot(lowest.difference, normal);
+    return gap > 0 && gap * gap > 1.001 * reach * reach * dot(normal, normal);
+}
+
+int cito_pair_clear(const cito_pair *pair, const double *poses, const double *later, double *hint,
+                    int search) {
+    double normal[3];
+    turn(poses, hint, normal);
+    if (clear_along(pair, poses, normal)) return !later || clear_along(pair, later, normal);
+    if (!search) return 0;
+    const pair_closest closest = cito_pair_closest(pair, poses, INFINITY);
+    turn_back(poses, closest.direction, hint);
+    return cito_pair_clear(pair, poses, later, hint, 0);
+}

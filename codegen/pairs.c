@@ -6,7 +6,7 @@
 static const double DEEPEST = 0.45; /* of a pair's reach: how near a step may go at once */
 static const double SHRINK = 0.6;   /* and, when nearer, what part of the gap must be left */
 
-static int pose_row(const cito_model *model, int index, int side)
+int cito_pose_row(const cito_model *model, int index, int side)
 {
     return model->first_pose + 12 * model->hull_carrier[model->pair[2 * index + side]];
 }
@@ -30,7 +30,7 @@ void cito_poses(const cito_work *work, int index, const double *feature, double 
 {
     for (int side = 0; side < 2; side++)
         for (int k = 0; k < 12; k++)
-            poses[12 * side + k] = feature[pose_row(work->model, index, side) + k];
+            poses[12 * side + k] = feature[cito_pose_row(work->model, index, side) + k];
 }
 
 void cito_rates(const cito_work *work, int index, const double *poses, double *rates)
@@ -94,12 +94,31 @@ void cito_find_near(cito_work *work, const double *feature, const double *change
     }
 }
 
+/* Lists the pairs that may act, anywhere along `change` if that is given. The planes that kept
+ * pairs clear are remembered between calls; with `search`, those that have failed are renewed. */
+void cito_find_acting(cito_work *work, const double *feature, const double *change, int search)
+{
+    int count = 0;
+    cito_find_near(work, feature, change, work->model->reach);
+    for (int k = 0; k < work->near_count; k++) {
+        const int index = work->near[k];
+        const cito_pair pair = cito_pair_at(work->model, index);
+        double poses[24], later[24];
+        cito_poses(work, index, feature, poses);
+        if (change) cito_poses(work, index, change, later);
+        for (int j = 0; change && j < 24; j++) later[j] += poses[j];
+        if (!cito_pair_clear(&pair, poses, change ? later : NULL, work->hint + 3 * index, search))
+            work->near[count++] = index;
+    }
+    work->near_count = count;
+}
+
 /* Finds the loads at the previous node, which set this step's friction. */
 int cito_find_grips(cito_work *work)
 {
     work->grip_count = 0;
     if (!work->model->pairs || work->scale[CITO_DISSIPATION] == 0) return CITO_OK;
-    cito_find_near(work, work->before.feature, NULL, work->model->reach);
+    cito_find_acting(work, work->before.feature, NULL, 1);
     for (int k = 0; k < work->near_count; k++) {
         if (work->grip_count == work->grip_room) return CITO_NO_ROOM;
         cito_pair pair = cito_pair_at(work->model, work->near[k]);
@@ -112,14 +131,15 @@ int cito_find_grips(cito_work *work)
     return CITO_OK;
 }
 
-static void scatter(const cito_model *model, int index, const double *gradient, double scale,
+static void scatter(const cito_work *work, int index, const double *gradient, double scale,
                     const double *hessian, double hessian_scale, cito_sums *sums)
 {
+    const cito_model *model = work->model;
     const cito_sparse *map = &model->feature;
-    const int rows[2] = {pose_row(model, index, 0), pose_row(model, index, 1)};
+    const int rows[2] = {cito_pose_row(model, index, 0), cito_pose_row(model, index, 1)};
     int least = model->size;
     for (int side = 0; side < 2; side++) {
-        cito_scatter_vector(model, rows[side], 12, gradient + 12 * side, scale, sums->residual);
+        cito_scatter_vector(model, rows[side], 12, gradient + 12 * side, scale, sums->force);
         for (int k = map->start[rows[side]]; k < map->start[rows[side] + 12]; k++)
             if (map->column[k] < least) least = map->column[k];
     }
@@ -128,7 +148,7 @@ static void scatter(const cito_model *model, int index, const double *gradient, 
         for (int k = map->start[rows[side]]; k < map->start[rows[side] + 12]; k++)
             cito_widen(sums->hessian, map->column[k], least);
         for (int other = 0; other <= side; other++)
-            cito_scatter_symmetric(model, rows[side], rows[other], 12,
+            cito_scatter_symmetric(work, rows[side], rows[other], 12,
                                    hessian + 12 * (24 * side + other), 24, hessian_scale,
                                    sums->hessian);
     }
@@ -148,13 +168,13 @@ static int add_friction(cito_work *work, int slot, cito_sums *sums)
                            work->local_gradient, by_rates, by_poses,
                            work->pair_work) != CITO_TOUCHING)
         return CITO_NO_CONVERGENCE;
-    scatter(model, index, work->local_gradient, scale, by_rates, scale / dt, sums);
+    scatter(work, index, work->local_gradient, scale, by_rates, scale / dt, sums);
     if (!by_poses || !by_rates) return CITO_OK;
     for (int k = 0; k < 576; k++) by_poses[k] -= by_rates[k] / dt;
     for (int side = 0; side < 2; side++)
         for (int other = 0; other < 2; other++)
-            cito_scatter_transposed(model, pose_row(model, index, side),
-                                    pose_row(model, index, other), 12,
+            cito_scatter_transposed(work, cito_pose_row(model, index, side),
+                                    cito_pose_row(model, index, other), 12,
                                     by_poses + 12 * (24 * side + other), 24, scale, sums->coupling);
     return CITO_OK;
 }
@@ -165,14 +185,14 @@ int cito_add_pairs(cito_work *work, cito_sums *sums)
     double scale = work->scale[CITO_POTENTIAL];
     int status = CITO_OK;
     if (!model->pairs) return status;
-    cito_find_near(work, work->here.feature, NULL, model->reach);
+    cito_find_acting(work, work->here.feature, NULL, 0);
     for (int k = 0; k < work->near_count; k++) {
         cito_pair pair = cito_pair_at(model, work->near[k]);
         double poses[24], value, *hessian = sums->hessian ? work->local_matrix : NULL;
         cito_poses(work, work->near[k], work->here.feature, poses);
         if (cito_pair_potential(&pair, poses, &value, work->local_gradient, hessian,
                                 work->pair_work) == CITO_TOUCHING)
-            scatter(model, work->near[k], work->local_gradient, scale, hessian, scale, sums);
+            scatter(work, work->near[k], work->local_gradient, scale, hessian, scale, sums);
         sums->potential += value;
     }
     for (int slot = 0; slot < work->grip_count; slot++)
@@ -218,7 +238,7 @@ double cito_pairs_room(cito_work *work, int only_if_blocked)
 {
     double length = 1, from[24], to[24], change[24];
     if (!work->model->pairs) return length;
-    cito_find_near(work, work->here.feature, work->change, work->model->reach);
+    cito_find_acting(work, work->here.feature, work->change, 0);
     for (int k = 0; k < work->near_count; k++) {
         cito_pair pair = cito_pair_at(work->model, work->near[k]);
         cito_poses(work, work->near[k], work->here.feature, from);
@@ -241,9 +261,9 @@ int cito_crossing(const cito_model *model, const double *from, const double *to,
     double start[24], end[24], change[24];
     if (!model->pairs) return -1;
     cito_carve(model, &work, memory);
-    for (int i = 0; i < model->size; i++) work.direction[i] = to[i] - from[i];
-    cito_features(model, from, 1, work.here.feature);
-    cito_features(model, work.direction, 0, work.change);
+    for (int i = 0; i < model->size; i++) work.rate[i] = to[i] - from[i];
+    cito_pose_features(model, from, 1, work.here.feature);
+    cito_pose_features(model, work.rate, 0, work.change);
     cito_find_near(&work, work.here.feature, work.change, 0);
     for (int k = 0; k < work.near_count; k++) {
         cito_pair pair = cito_pair_at(model, work.near[k]);

@@ -8,16 +8,17 @@
 
 #include "horizon.h"
 
-enum { LANES = 8 };
-typedef double lanes __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+enum { LANES = CITO_LANES };
+typedef cito_lanes lanes;
 
-/* For each step, a symmetric matrix over its end node and its history, both triangles listed. */
+/* For each step: a weight times a metric on its end node, given by its lower triangle; a dense
+ * matrix on its controls; and the outer products of several blocks of rows over its end node,
+ * the node before and its controls. */
 typedef struct {
+    cito_blocks metric;
+    const double *weight, *on_controls;
     int count;
-    const int *row, *column;
-    const double *value;
-    const int *first_root; /* of each step, among rows whose outer products are added; or NULL */
-    cito_sparse root;
+    const cito_blocks *rows;
 } cito_curvature;
 
 static int padded(int count) { return (count + LANES - 1) / LANES * LANES; }
@@ -38,8 +39,13 @@ static inline void combine(double *out, double keep, double factor, const int *i
         for (int c = 0; c < N; c++)                                            \
             to[c] = keep != 0 ? keep * to[c] + factor * sum[c] : factor * sum[c]; \
     }
-    CHUNKS(5) CHUNKS(4) CHUNKS(2) CHUNKS(1)
+    CHUNKS(8) CHUNKS(6) CHUNKS(5) CHUNKS(4) CHUNKS(3) CHUNKS(2) CHUNKS(1)
 #undef CHUNKS
+    for (; at < width; at++) {
+        double sum[2] = {0, 0};
+        for (int k = 0; k < count; k++) sum[k & 1] += value[k] * panel[index[k] * stride + at];
+        out[at] = (keep != 0 ? keep * out[at] : 0) + factor * (sum[0] + sum[1]);
+    }
 }
 
 static void multiply_row(double *out, double keep, double factor, const cito_sparse *matrix,
@@ -126,16 +132,69 @@ static void add_products(double *out, int stride, int rows, double factor, const
     }
 }
 
-/* Adds the outer products of a step's roots to the first 2 n rows and columns of `value`. */
-static void add_roots(const cito_curvature *curvature, int step, double *value, int stride)
+/* Adds a step's curvature to `value`, whose last rows and columns are for the controls. `dense`
+ * is a row of zeros, and is left so. */
+static void add_curvature(const cito_curvature *curvature, int step, int n, int m, double *value,
+                          int stride, double *dense)
 {
-    const cito_sparse root = curvature->root;
-    for (int r = curvature->first_root[step]; r < curvature->first_root[step + 1]; r++)
-        for (int a = root.start[r]; a < root.start[r + 1]; a++) {
-            double *restrict row = value + root.column[a] * stride, factor = root.value[a];
-            for (int b = root.start[r]; b < root.start[r + 1]; b++)
-                row[root.column[b]] += factor * root.value[b];
+    const cito_sparse metric = cito_block(&curvature->metric, step);
+    for (int i = 0; i < 2 * n; i++) memset(value + i * stride + 2 * n, 0, sizeof(double) * (size_t)m);
+    for (int i = 0; i < m; i++)
+        memcpy(value + (2 * n + i) * stride + 2 * n, curvature->on_controls + ((size_t)step * m + i) * m,
+               sizeof(double) * (size_t)m);
+    for (int i = 0; i < n; i++)
+        for (int k = metric.start[i]; k < metric.start[i + 1]; k++) {
+            const int j = metric.column[k];
+            value[i * stride + j] += curvature->weight[step] * metric.value[k];
+            if (j < i) value[j * stride + i] += curvature->weight[step] * metric.value[k];
         }
+    for (const cito_blocks *blocks = curvature->rows; blocks < curvature->rows + curvature->count; blocks++) {
+        const cito_sparse rows = cito_block(blocks, step);
+        for (int r = 0; r < blocks->rows; r++) {
+            const int first = rows.start[r], end = rows.start[r + 1];
+            if (first == end) continue;
+            const int from = rows.column[first] / LANES * LANES, to = padded(rows.column[end - 1] + 1);
+            for (int k = first; k < end; k++) dense[rows.column[k]] = rows.value[k];
+            for (int k = first; k < end; k++)
+                cito_add_row(value + rows.column[k] * stride + from, rows.value[k], dense + from, to - from);
+            for (int k = first; k < end; k++) dense[rows.column[k]] = 0;
+        }
+    }
+}
+
+/* Adds the curvature times a step in the nodes after the start and the controls, to the same. */
+void cito_add_curved(const cito_curvature *curvature, int steps, int m, const double *nodes,
+                     const double *controls, double *on_nodes, double *on_controls)
+{
+    const int n = curvature->metric.rows;
+    for (int step = 0; step < steps; step++, nodes += n, on_nodes += n, controls += m, on_controls += m) {
+        const cito_sparse metric = cito_block(&curvature->metric, step);
+        for (int i = 0; i < n; i++)
+            for (int k = metric.start[i]; k < metric.start[i + 1]; k++) {
+                const int j = metric.column[k];
+                on_nodes[i] += curvature->weight[step] * metric.value[k] * nodes[j];
+                if (j < i) on_nodes[j] += curvature->weight[step] * metric.value[k] * nodes[i];
+            }
+        for (int k = 0; k < m * m; k++)
+            on_controls[k / m] += curvature->on_controls[(size_t)step * m * m + k] * controls[k % m];
+        for (const cito_blocks *blocks = curvature->rows; blocks < curvature->rows + curvature->count; blocks++) {
+            const cito_sparse rows = cito_block(blocks, step);
+            for (int r = 0; r < blocks->rows; r++) {
+                double sum = 0;
+                for (int k = rows.start[r]; k < rows.start[r + 1]; k++) {
+                    const int j = rows.column[k];
+                    sum += rows.value[k] * (j < n ? nodes[j] : j >= 2 * n ? controls[j - 2 * n] : step ? nodes[j - 2 * n] : 0);
+                }
+                for (int k = rows.start[r]; k < rows.start[r + 1]; k++) {
+                    const int j = rows.column[k];
+                    if (j >= 2 * n)
+                        on_controls[j - 2 * n] += rows.value[k] * sum;
+                    else if (j < n || step)
+                        on_nodes[j < n ? j : j - 2 * n] += rows.value[k] * sum;
+                }
+            }
+        }
+    }
 }
 
 /* Doubles of zeroed, 64-byte aligned scratch that cito_riccati needs. */
@@ -143,7 +202,7 @@ size_t cito_riccati_size(int n, int m)
 {
     size_t narrow = (size_t)padded(n), wide = (size_t)padded(2 * n + m);
     size_t both = narrow + (size_t)padded(n + m);
-    return 2 * wide * wide + narrow * (both + narrow + 2 * wide) + (size_t)m * (wide + 2);
+    return 2 * wide * wide + narrow * (both + narrow + 2 * wide) + (size_t)m * (wide + 2) + wide;
 }
 
 /* The gains (m x 2 n a step) and the Cholesky roots of the controls' Hessians (m x m a step).
@@ -156,22 +215,17 @@ int cito_riccati(const cito_jacobian *jacobian, int steps, const cito_curvature 
     const int both = narrow + padded(n + m);
     double *value = memory, *next = value + wide * wide, *panel = next + wide * wide;
     double *square = panel + narrow * both, *tall = square + narrow * narrow;
-    double *flat = tall + narrow * wide, *mixed = flat + narrow * wide, *scratch = mixed + m * wide;
+    double *flat = tall + narrow * wide, *mixed = flat + narrow * wide, *dense = mixed + m * wide;
+    double *scratch = dense + wide;
     for (int step = steps - 1; step >= 0; step--) {
-        const double *entry = curvature->value + (size_t)step * (size_t)curvature->count;
         const cito_sparse history = cito_block(&jacobian->history, step);
-        if (curvature->first_root) add_roots(curvature, step, value, wide);
+        add_curvature(curvature, step, n, m, value, wide, dense);
 
         /* The end node's rows of the cost-to-go: with itself, the node before, and the controls. */
         for (int i = 0; i < n; i++) {
             double *row = panel + i * both;
             memcpy(row, value + i * wide, sizeof(double) * (size_t)n);
-            memcpy(row + narrow, value + i * wide + n, sizeof(double) * (size_t)n);
-            memset(row + narrow + n, 0, sizeof(double) * (size_t)m);
-        }
-        for (int k = 0; k < curvature->count; k++) {
-            int i = curvature->row[k], j = curvature->column[k];
-            if (i < n) panel[i * both + (j < n ? j : narrow + j - (j < 2 * n ? n : 2 * n))] += entry[k];
+            memcpy(row + narrow, value + i * wide + n, sizeof(double) * (size_t)(n + m));
         }
 
         /* Eliminate that node. Half of each symmetric term is formed, then added to its transpose. */
@@ -188,12 +242,13 @@ int cito_riccati(const cito_jacobian *jacobian, int steps, const cito_curvature 
         }
         for (int j = 0; j < history_size; j++)
             multiply_row(next + j * wide, 0, 1, &history, j, flat, wide, wide);
-        for (int i = 0; i < n; i++)
-            for (int j = 0; j < n; j++) next[i * wide + j] += 0.5 * value[(n + i) * wide + n + j];
-        for (int k = 0; k < curvature->count; k++) {
-            int i = curvature->row[k] - n, j = curvature->column[k] - n;
-            if (i >= 0 && j >= 0) next[i * wide + j] += 0.5 * entry[k];
+        for (int i = 0; i < n; i++) {
+            const double *restrict own = value + (n + i) * wide + n;
+            for (int j = 0; j < n; j++) next[i * wide + j] += 0.5 * own[j];
+            for (int j = 0; j < m; j++) next[i * wide + 2 * n + j] += own[n + j];
         }
+        for (int i = 2 * n; i < history_size; i++)
+            for (int j = 2 * n; j < history_size; j++) next[i * wide + j] += 0.5 * value[i * wide + j];
 
         /* Eliminate the controls. */
         double *this_root = root + (size_t)step * (size_t)(m * m);
@@ -215,7 +270,7 @@ int cito_riccati(const cito_jacobian *jacobian, int steps, const cito_curvature 
     return 1;
 }
 
-/* Carries `width` linear costs, a multiple of LANES, back through the first `steps` steps.
+/* Carries `width` linear costs, best one or a multiple of LANES, back through the first `steps` steps.
  * `on_nodes` (n x width a step, or NULL for zero) becomes the dynamics' multipliers, and
  * `on_controls` (m x width a step) becomes root^-1 times the gradient left on the controls.
  * `memory` is 3 n width + 2 m zeroed doubles. */

@@ -8,7 +8,7 @@ enum { ROWS = CITO_PANEL_ROWS };
 
 static double *row_of(const cito_skyline *matrix, int row)
 {
-    return matrix->entry + (size_t)row * (size_t)matrix->size;
+    return matrix->entry + (size_t)row * (size_t)matrix->stride;
 }
 
 /* Four partial sums, so that the compiler may use vector instructions. */
@@ -24,7 +24,7 @@ static inline double inner(const double *a, const double *b, int from, int to)
 
 static inline void add_scaled(double *restrict sum, double factor, const double *restrict x)
 {
-#ifdef __GNUC__
+#if defined(__GNUC__) && defined(__AVX__)
     typedef double lanes __attribute__((vector_size(8 * ROWS), aligned(8), may_alias));
     *(lanes *)sum += factor * *(const lanes *)x;
 #else
@@ -34,34 +34,32 @@ static inline void add_scaled(double *restrict sum, double factor, const double 
 
 void cito_clear(cito_skyline *matrix, const int *first)
 {
-    for (int i = 0; i < matrix->size; i++) {
-        matrix->first[i] = first[i];
+    memcpy(matrix->first, first, sizeof(int) * (size_t)matrix->size);
+    if (matrix->whole) memset(matrix->entry, 0, sizeof(double) * (size_t)(matrix->size * matrix->stride));
+    for (int i = 0; !matrix->whole && i < matrix->size; i++)
         memset(row_of(matrix, i) + first[i], 0, sizeof(double) * (size_t)(i + 1 - first[i]));
-    }
 }
 
 void cito_widen(cito_skyline *matrix, int row, int column)
 {
-    while (matrix->first[row] > column) row_of(matrix, row)[--matrix->first[row]] = 0;
+    while (!matrix->whole && matrix->first[row] > column) row_of(matrix, row)[--matrix->first[row]] = 0;
+}
+
+/* Widens a whole matrix to all that has been added to it. */
+void cito_cover(cito_skyline *matrix)
+{
+    for (int i = 0; matrix->whole && i < matrix->size; i++)
+        for (int j = 0; j < matrix->first[i]; j++)
+            if (row_of(matrix, i)[j] != 0) matrix->first[i] = j;
 }
 
 void cito_copy(cito_skyline *to, const cito_skyline *from)
 {
-    for (int i = 0; i < from->size; i++) {
-        int first = to->first[i] = from->first[i];
-        size_t bytes = sizeof(double) * (size_t)(i + 1 - first);
-        memcpy(row_of(to, i) + first, row_of(from, i) + first, bytes);
-    }
-}
-
-/* Adds factor M + diagonal I. */
-void cito_add_mass(cito_skyline *matrix, const cito_sparse *mass, double factor, double diagonal)
-{
-    for (int i = 0; i < matrix->size; i++) {
-        double *row = row_of(matrix, i);
-        for (int k = mass->start[i]; k < mass->start[i + 1] && mass->column[k] <= i; k++)
-            row[mass->column[k]] += factor * mass->value[k];
-        row[i] += diagonal;
+    memcpy(to->first, from->first, sizeof(int) * (size_t)from->size);
+    if (from->whole) memcpy(to->entry, from->entry, sizeof(double) * (size_t)(from->size * from->stride));
+    for (int i = 0; !from->whole && i < from->size; i++) {
+        size_t bytes = sizeof(double) * (size_t)(i + 1 - from->first[i]);
+        memcpy(row_of(to, i) + from->first[i], row_of(from, i) + from->first[i], bytes);
     }
 }
 
@@ -70,7 +68,7 @@ double cito_quadratic_form(const cito_skyline *matrix, const double *x)
     double sum = 0;
     for (int i = 0; i < matrix->size; i++) {
         const double *row = row_of(matrix, i);
-        sum += x[i] * (2 * inner(row, x, matrix->first[i], i) + row[i] * x[i]);
+        sum += x[i] * (2 * inner(row, x, matrix->whole ? 0 : matrix->first[i], i) + row[i] * x[i]);
     }
     return sum;
 }

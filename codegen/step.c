@@ -3,13 +3,15 @@
  * The equalities are stiff and curved, so their barriers are expanded about slack variables that
  * follow the linearised constraints, as in a primal-dual method: an iterate may leave their band.
  * Contact, friction and limits stay feasible, and the line search follows them exactly.
+ * On a tree it follows the features' straight paths, from which the links then curve away.
  */
 #include <math.h>
 #include <string.h>
 
 #include "work.h"
 
-enum { MOST_ITERATIONS = 100, MOST_SEARCHES = 40, MOST_SHIFTS = 30, BISECTIONS = 24 };
+enum { MOST_ITERATIONS = 100, MOST_SEARCHES = 40, MOST_SHIFTS = 30, MOST_RETREATS = 12,
+       BISECTIONS = 24 };
 
 static const double FLAT_ENOUGH = 0.1;  /* of the first slope, where the line search stops */
 static const double TRUSTED = 0.2;      /* of the way from a nearby solution to the prediction */
@@ -71,24 +73,21 @@ static double move_slacks(cito_work *work, double length)
 
 static void start_slacks(cito_work *work, const double *values)
 {
-    for (int c = 0; c < work->model->constraints; c++) {
-        double width = work->model->barrier[c * CITO_BARRIER_SIZE + CITO_WIDTH];
-        work->slack[c] = fabs(values[c]) < 0.95 * width ? values[c] : 0;
-    }
+    const cito_model *model = work->model;
+    for (const cito_terms *terms = model->terms; terms < model->terms + model->groups; terms++)
+        for (int k = 0; k < terms->count * terms->equalities; k++) {
+            int c = terms->first_constraint + k;
+            double width = model->barrier[c * CITO_BARRIER_SIZE + CITO_WIDTH];
+            work->slack[c] = fabs(values[c]) < 0.95 * width ? values[c] : 0;
+        }
 }
 
-/* How much of the way from `origin` to the prediction contact allows. The way is left in
- * work->direction. With `ends_only`, pairs that are clear at the prediction are not followed. */
+/* How much of the way from `origin` to the prediction contact allows. With `ends_only`, pairs
+ * that are clear at the prediction are not followed. */
 static double room_towards(cito_work *work, const double *origin, const double *prediction,
                            int ends_only)
 {
-    const cito_model *model = work->model;
-    cito_point there = {work->change, work->slope};
-    for (int i = 0; i < model->size; i++) work->direction[i] = prediction[i] - origin[i];
-    cito_locate(work, origin, &work->here);
-    cito_locate(work, prediction, &there);
-    for (int c = 0; c < model->constraints; c++) work->slope[c] -= work->here.value[c];
-    for (int f = 0; f < model->features; f++) work->change[f] -= work->here.feature[f];
+    cito_set_chord(work, origin, prediction);
     double length = cito_terms_room(work);
     length = fmin(length, cito_pairs_room(work, ends_only && length == 1));
     for (int k = 0; k < MOST_SEARCHES && length > 0 && length < 1; k++, length /= 2)
@@ -96,16 +95,17 @@ static double room_towards(cito_work *work, const double *origin, const double *
     return length;
 }
 
-/* Draws the prediction back until it is feasible: towards `nearby` if that keeps enough of it,
- * and otherwise towards the previous node. Starts the slacks from the same place. */
-static void start_feasibly(cito_work *work, double *current, const double *nearby)
+/* Sets out towards the prediction: from `nearby` if that keeps enough of the way, and otherwise
+ * from the previous node. Starts the slacks from the same place, and returns the free length. */
+static double set_out(cito_work *work, const double *prediction, const double *nearby)
 {
     const double *origin = nearby;
-    double length = nearby ? room_towards(work, nearby, current, 1) : 0;
+    double length = nearby ? room_towards(work, nearby, prediction, 1) : 0;
     start_slacks(work, nearby ? work->here.value : work->before.value);
-    if (!(length > TRUSTED)) length = room_towards(work, origin = work->step.previous, current, 0);
-    for (int i = 0; length < 1 && i < work->model->size; i++)
-        current[i] = origin[i] + length * work->direction[i];
+    if (!(length > TRUSTED)) length = room_towards(work, origin = work->step.previous, prediction, 0);
+    memcpy(work->origin, origin, sizeof(double) * (size_t)work->model->size);
+    cito_difference(work->model, prediction, origin, work->direction);
+    return length;
 }
 
 /* Factorises the Hessian plus *damping times the inertia's, raising that until it is positive. */
@@ -114,7 +114,7 @@ static int factorise_positive(cito_work *work, double *damping)
     double inertia = 1 / (work->step.dt * work->step.dt);
     for (int k = 0; k < MOST_SHIFTS; k++, *damping = fmax(3 * *damping, 0.5)) {
         cito_copy(&work->factor, &work->hessian);
-        if (*damping > 0) cito_add_mass(&work->factor, &work->model->mass, *damping * inertia, 0);
+        if (*damping > 0) cito_add_mass(work, &work->factor, *damping * inertia, 0);
         if (!cito_factorise(&work->factor, 1)) return 1;
     }
     return 0;
@@ -132,16 +132,17 @@ static double next_damping(double damping, int iteration, double moved, double m
 static double search(cito_work *work)
 {
     const cito_model *model = work->model;
-    double first = dot_product(work->residual, work->direction, model->size);
-    double linear = dot_product(work->smooth_residual, work->direction, model->size);
+    double first = dot_product(work->residual, work->direction, model->freedoms);
+    double linear = dot_product(work->smooth_force, work->rate, model->size);
+    if (work->step.help) linear -= dot_product(work->step.help, work->direction, model->freedoms);
     double curvature = cito_quadratic_form(&work->smooth, work->direction);
     double high = fmin(cito_terms_room(work), cito_pairs_room(work, 0));
     for (int i = 0; i < model->size; i++)
-        if (high * fabs(work->direction[i]) > model->stride[i])
-            high = model->stride[i] / fabs(work->direction[i]);
+        if (high * fabs(work->rate[i]) > model->stride[i]) high = model->stride[i] / fabs(work->rate[i]);
     double low = 0, length = high, low_slope = first, high_slope = 0;
     for (int k = 0; k < MOST_SEARCHES; k++) {
-        double slope = linear + length * curvature + cito_terms_slope(work, length);
+        double slope = linear + length * curvature + cito_servo_slope(work, length) +
+                       cito_terms_slope(work, length);
         if (isfinite(slope)) slope += cito_pairs_slope(work, length);
         if (fabs(slope) <= -FLAT_ENOUGH * first || (k == 0 && slope < 0)) return length;
         if (slope < 0)
@@ -157,26 +158,42 @@ static double search(cito_work *work)
 static int expand(cito_work *work, const double *current)
 {
     const cito_model *model = work->model;
-    cito_sums sums = {0, work->smooth_residual, NULL, &work->smooth};
-    cito_locate(work, current, &work->here);
+    cito_skyline *const hessians[] = {&work->hessian, &work->smooth};
+    cito_sums sums = {0, work->smooth_force, NULL, &work->smooth};
+    cito_locate(work, current);
+    cito_chart_at(model, current, &work->here.chart);
+    cito_set_servo(work, current);
     cito_add_inertia(work, current, &sums);
     cito_add_terms(work, CITO_ONLY_SMOOTH, &sums);
     cito_copy(sums.hessian = &work->hessian, &work->smooth);
-    sums.residual = memcpy(work->residual, sums.residual, sizeof(double) * (size_t)model->size);
+    sums.force = memcpy(work->force, sums.force, sizeof(double) * (size_t)model->size);
     cito_add_terms(work, CITO_ONLY_STEEP, &sums);
     int status = cito_add_pairs(work, &sums);
+    cito_add_servo(work, &work->hessian);
+    cito_balance(work, hessians, 2);
     return isfinite(sums.potential) ? status : CITO_INFEASIBLE;
 }
 
-static int newton(cito_work *work, double *current, double tolerance, int *iterations)
+/* Moves from work->origin along the direction, less far if the links curve into something. */
+static int advance(cito_work *work, double length, double *current)
+{
+    for (int k = 0;; k++, length /= 2) {
+        cito_move(work->model, work->origin, work->direction, length, current);
+        int status = expand(work, current);
+        if (status != CITO_INFEASIBLE || !work->model->tree || k == MOST_RETREATS) return status;
+    }
+}
+
+/* Starts with a move of this length from work->origin. */
+static int newton(cito_work *work, double length, double *current, double tolerance, int *iterations)
 {
     const int n = work->model->size;
     double last_norm = INFINITY, moved = INFINITY, damping = 0;
     for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
-        int status = expand(work, current);
+        int status = advance(work, length, current);
         if (status != CITO_OK) return status;
         double norm = 0;
-        for (int i = 0; i < n; i++) norm += fabs(work->direction[i] = -work->residual[i]);
+        for (int i = 0; i < work->model->freedoms; i++) norm += fabs(work->direction[i] = -work->residual[i]);
         if (!isfinite(norm)) return CITO_INFEASIBLE;
         int finished = norm <= tolerance || (moved < ROUNDING && norm > last_norm / 2);
         if (finished && move_slacks(work, 0) < 1e-5) return CITO_OK;
@@ -184,15 +201,17 @@ static int newton(cito_work *work, double *current, double tolerance, int *itera
         ++*iterations;
         if (!factorise_positive(work, &damping)) return CITO_NO_CONVERGENCE;
         cito_back_substitute(&work->factor, work->direction);
-        cito_set_direction(work);
+        cito_set_direction(work, current);
         double moved_before = moved;
         moved = 0;
-        for (int i = 0; i < n; i++)
-            moved = fmax(moved, fabs(work->direction[i]) / (1 + fabs(current[i])));
-        double length = moved < 1e3 * ROUNDING ? 1 : search(work);
+        for (int i = 0; i < n; i++) {
+            double size = 1 + fabs(current[i]);
+            if (fabs(work->rate[i]) > moved * size) moved = fabs(work->rate[i]) / size;
+        }
+        length = moved < 1e3 * ROUNDING ? 1 : search(work);
         if (!(length > 0)) return CITO_NO_CONVERGENCE;
         move_slacks(work, length);
-        for (int i = 0; i < n; i++) current[i] += length * work->direction[i];
+        memcpy(work->origin, current, sizeof(double) * (size_t)n);
         damping = next_damping(damping, iteration, moved, moved_before);
         last_norm = norm;
     }
@@ -207,10 +226,7 @@ int cito_solve_step(const cito_model *model, const cito_step *step, double *curr
     cito_begin_step(&work, step);
     int status = cito_find_grips(&work);
     if (status != CITO_OK) return status;
-    start_feasibly(&work, current, nearby);
-    status = newton(&work, current, tolerance, iterations);
+    status = newton(&work, set_out(&work, current, nearby), current, tolerance, iterations);
     if (status == CITO_OK) return status;
-    memcpy(current, step->previous, sizeof(double) * (size_t)model->size);
-    start_slacks(&work, work.before.value);
-    return newton(&work, current, tolerance, iterations);
+    return newton(&work, set_out(&work, step->previous, NULL), current, tolerance, iterations);
 }

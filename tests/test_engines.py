@@ -168,7 +168,7 @@ def test_a_curvature_that_is_not_positive_has_no_factor():
 def test_walks_obey_the_dynamics(build):
     model, motion = case(build)
     engine, reference = MaximalEngine(model), Reference(model)
-    walk = engine.walk(UNEVEN, Policy(motion.controls), ControlSet.of(model), 1e-9)
+    walk = engine.rollout(UNEVEN, Policy(motion.controls), ControlSet.of(model), 1e-9)
     assert walk.complete
     assert_array_equal(walk.motion.controls, motion.controls)
     residuals = reference.residuals(walk.motion)[0].ravel()
@@ -186,29 +186,29 @@ def test_a_walk_follows_its_policy_within_the_control_set(sensed):
     nodes = target.configurations
     policy = Policy(target.controls, nodes, nodes, gains, sensed, engine.linearise(target))
     free = ControlSet.of(model)
-    motion = engine.walk(UNEVEN, policy, free, 1e-9).motion
+    motion = engine.rollout(UNEVEN, policy, free, 1e-9).motion
     errors = (motion.configurations - nodes)[[[0, 0], [1, 0], [2, 1]] if sensed is None else sensed]
     wanted = np.einsum("tuk,tk->tu", gains, errors.reshape(3, -1))
     assert wanted[2].all() and np.abs(engine.residuals(motion)[0]).max() < 1e-7
     assert_allclose(motion.controls, wanted.clip(-1, 1), atol=1e-12)
 
     narrow = replace(free, matrix=np.array([[1.0, 1], [-1, -1]]), bound=np.full(2, 1e-3))
-    controls = engine.walk(UNEVEN, policy, narrow, 1e-9).motion.controls
+    controls = engine.rollout(UNEVEN, policy, narrow, 1e-9).motion.controls
     assert np.abs(controls.sum(axis=1)).max() == pytest.approx(1e-3)
-    assert engine.walk(UNEVEN, policy, free, 1e-9, cancelled=np.ones(1, np.int32)).solved == 0
+    assert engine.rollout(UNEVEN, policy, free, 1e-9, cancelled=np.ones(1, np.int32)).solved == 0
 
 
 def test_kicks_add_to_the_velocity():
     model, kicks = cito.System(3.0, [0.0], [1.0])._lower(), np.array([[1.0], [-3.0], [0.5]])
     policy = Policy(np.zeros((3, 0)), kicks=kicks)
-    motion = MaximalEngine(model).walk(UNEVEN, policy, ControlSet.of(model), 1e-9).motion
+    motion = MaximalEngine(model).rollout(UNEVEN, policy, ControlSet.of(model), 1e-9).motion
     assert_allclose(model.velocities(motion)[:, 0], [1, 2, -1, -0.5])
 
 
 def test_a_walk_stops_at_a_step_with_no_solution():
     model = cito.System(1, [1.0], potential=lambda q: ca.sqrt(q[0]), gravity=[-50])._lower()
     times, idle = 0.1 * np.arange(4), Policy(np.zeros((3, 0)))
-    walk = MaximalEngine(model).walk(times, idle, ControlSet.of(model), 1e-9)
+    walk = MaximalEngine(model).rollout(times, idle, ControlSet.of(model), 1e-9)
     assert walk.solved == 1 and np.isfinite(walk.motion.configurations).all()
 
 
@@ -223,7 +223,7 @@ def test_crossings_and_clearances():
     distances, pairs = engine.clearances(motion.configurations + 0.1 * np.eye(12)[2])
     assert_allclose(distances, [0.5, 0.199, 0.199, 0.399])
     assert pairs.tolist() == [0, 1, 1, 1]
-    walk = engine.walk(UNEVEN, Policy(motion.controls), ControlSet.of(model), 1e-9)
+    walk = engine.rollout(UNEVEN, Policy(motion.controls), ControlSet.of(model), 1e-9)
     assert walk.complete and walk.motion.configurations[:, 0].max() < 0.599
 
 

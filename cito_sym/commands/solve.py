@@ -108,7 +108,7 @@ def _job(task: Task, given: dict[str, Any], folder: Path, arguments: argparse.Na
         return Job(task, Options(**given), arguments.windows or 1)
     limits: dict[str, Any] = {"max_iterations": Options.max_iterations, "time_limit": None}
     options, plans = replace(saved.options, **limits | given), saved.progress.plans
-    job = replace(saved, options=options, windows=arguments.windows or saved.windows)
+    job = replace(saved, task=task, options=options, windows=arguments.windows or saved.windows)
     begun = len(plans) + bool(job.progress.checkpoint)
     if job.windows < begun:
         raise InputError(f"{folder} holds {begun} windows; resume with at least --windows {begun}")

@@ -8,6 +8,7 @@ from typing import Any, get_args
 import numpy as np
 from scipy import sparse
 
+from cito_sym.dynamics.guards import Guards, guards_of
 from cito_sym.symbolic.model import Model
 from cito_sym.symbolic.terms import Role
 
@@ -23,11 +24,34 @@ class Tables:
 
     model: Fields
     terms: list[Fields]
+    guards: list[Guards | None]
+
+    def varied(self, model: Model) -> Tables:
+        """The tables with the barriers of a model that is otherwise the same."""
+        hulls = model.hulls
+        eps, pad = hulls.parameters[:, :2].T
+        rounds, squares = np.zeros(len(hulls.carriers)), np.zeros((len(hulls.carriers), 3, 3))
+        rounds[hulls.rounds[:, 0]], squares[hulls.rounds[:, 0]] = hulls.rounds[:, 1], hulls.squares
+        fields = {
+            "smoothing": float(model.smoothing),
+            "barrier": np.concatenate([[], *(group.barriers.ravel() for group in model.terms)]),
+            "vertex": _reals(hulls.vertices),
+            "hull_box": _reals(hulls.boxes()),
+            "hull_rounds": integers(rounds),
+            "hull_square": _reals(squares),
+            "pair_parameter": _reals(hulls.parameters),
+            "reach": float(np.max(2 * (eps + pad) / np.sqrt(1 - eps), initial=0.0)),
+        }
+        terms = [
+            own | guards.fields(group.barriers) if guards else own
+            for own, guards, group in zip(self.terms, self.guards, model.terms, strict=True)
+        ]
+        return Tables(self.model | fields, terms, self.guards)
 
 
 def tables(model: Model) -> Tables:
     """Flatten a model."""
-    terms, first_feature, first_constraint = [], 0, 0
+    terms, first_instance, first_feature, first_constraint = [], 0, 0, 0
     for group in model.terms:
         kind = group.kind
         terms.append(
@@ -39,22 +63,23 @@ def tables(model: Model) -> Tables:
                 "equalities": kind.equalities,
                 "inequalities": kind.inequalities,
                 "role": get_args(Role).index(kind.role),
+                "first_instance": first_instance,
                 "first_feature": first_feature,
                 "first_constraint": first_constraint,
                 "parameter": _reals(group.parameters),
-                "control": _integers(group.controls),
+                "control": integers(group.controls),
             }
         )
+        first_instance += len(group.labels)
         first_feature += group.features.shape[0]
         first_constraint += len(group.labels) * (kind.equalities + kind.inequalities)
     hulls = model.hulls
     rows = sparse.vstack([*(group.features for group in model.terms), hulls.poses], format="csr")
     linear = rows[:, :-1]
-    eps, pad = hulls.parameters[:, :2].T
-    rounds, squares = np.zeros(len(hulls.carriers)), np.zeros((len(hulls.carriers), 3, 3))
-    rounds[hulls.rounds[:, 0]], squares[hulls.rounds[:, 0]] = hulls.rounds[:, 1], hulls.squares
     fields = {
         "size": model.size,
+        "freedoms": model.size,
+        "instances": first_instance,
         "controls": model.control_count,
         "features": rows.shape[0],
         "constraints": first_constraint,
@@ -63,41 +88,34 @@ def tables(model: Model) -> Tables:
         "hulls": len(hulls.carriers),
         "moving_hulls": int(np.count_nonzero(hulls.carriers)),
         "pairs": len(hulls.pairs),
-        "smoothing": float(model.smoothing),
-        "mass": by_rows(model.mass),
-        "feature": by_rows(linear),
+        "mass": _by_rows(model.mass),
+        "feature": _by_rows(linear),
         "feature_offset": _reals(rows[:, [-1]].toarray()),
         "gravity": _reals(model.gravity),
         "stride": _reals(model.strides),
-        "barrier": np.concatenate([[], *(group.barriers.ravel() for group in model.terms)]),
-        "feature_row": _integers(np.repeat(np.arange(rows.shape[0]), np.diff(linear.indptr))),
+        "feature_row": integers(np.repeat(np.arange(rows.shape[0]), np.diff(linear.indptr))),
         "envelope": _envelope(model, linear, terms),
-        "hull_carrier": _integers(hulls.carriers),
-        "hull_start": _integers(hulls.starts),
-        "pair_start": _integers(np.searchsorted(hulls.pairs[:, 1], range(len(hulls.starts)))),
-        "pair": _integers(hulls.pairs),
-        "vertex": _reals(hulls.vertices),
-        "hull_box": _reals(hulls.boxes()),
-        "hull_rounds": _integers(rounds),
-        "hull_square": _reals(squares),
-        "pair_parameter": _reals(hulls.parameters),
-        "reach": float(np.max(2 * (eps + pad) / np.sqrt(1 - eps), initial=0.0)),
+        "hull_carrier": integers(hulls.carriers),
+        "hull_start": integers(hulls.starts),
+        "pair_start": integers(np.searchsorted(hulls.pairs[:, 1], range(len(hulls.starts)))),
+        "pair": integers(hulls.pairs),
     }
-    return Tables(fields, terms)
+    return Tables(fields, terms, [guards_of(group) for group in model.terms]).varied(model)
 
 
 def _reals(values: Any) -> np.ndarray:
     return np.ascontiguousarray(values, dtype=np.float64).ravel()
 
 
-def _integers(values: Any) -> np.ndarray:
+def integers(values: Any) -> np.ndarray:
+    """A flat int32 array."""
     return np.ascontiguousarray(values, dtype=np.int32).ravel()
 
 
-def by_rows(matrix: sparse.csr_array) -> Fields:
+def _by_rows(matrix: sparse.csr_array) -> Fields:
     """The fields of a ``cito_sparse``."""
     matrix = matrix.sorted_indices()
-    start, column = _integers(matrix.indptr), _integers(matrix.indices)
+    start, column = integers(matrix.indptr), integers(matrix.indices)
     return {"start": start, "column": column, "value": _reals(matrix.data)}
 
 
@@ -110,4 +128,4 @@ def _envelope(model: Model, linear: sparse.csr_array, terms: list[Fields]) -> np
     least = np.full(len(sizes), model.size)
     np.minimum.at(least, owners[entries.row], entries.col)
     np.minimum.at(first, entries.col, least[owners[entries.row]])
-    return _integers(first)
+    return integers(first)

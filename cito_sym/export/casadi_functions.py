@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from cito_sym.checks import Array
-from cito_sym.dynamics.engine import ControlSet
+from cito_sym.dynamics.controls import ControlSet
 from cito_sym.dynamics.maximal import MaximalEngine
 from cito_sym.dynamics.step_blocks import (
     BLOCKS,

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cito_sym.dynamics.engine import ControlSet, Engine
+from cito_sym.dynamics.controls import ControlSet
+from cito_sym.dynamics.engine import Engine
 from cito_sym.dynamics.maximal import MaximalEngine
 from cito_sym.dynamics.step_blocks import BLOCKS, Stencil, step_blocks, step_residual
 from cito_sym.errors import SimulationError

@@ -14,7 +14,7 @@ from cito_sym.export.cases import cases_source
 from cito_sym.export.tables import header_fields, tables_source
 from cito_sym.kernels.compiler import c_source, packaged
 from cito_sym.kernels.generate import band, function, kernels
-from cito_sym.kernels.sources import STEP_FILES, pair_files
+from cito_sym.kernels.sources import step_files
 from cito_sym.problem import mesh
 from cito_sym.problem.problem import Problem
 from cito_sym.problem.start import lowered, settled
@@ -109,7 +109,7 @@ def _files(model: Model, dt: float, name: str) -> dict[str, str]:
     symbols = barrier.sx_in()
     functions = [function("cito_band", symbols, barrier.call(symbols))]
     functions += [kernel for group in groups for kernel in group]
-    library = packaged(*STEP_FILES) | pair_files()
+    library = step_files()
     library["kernels.c"] = KERNELS_PREAMBLE + c_source(functions, "cito_kernels")
 
     templates = TEMPLATES | {f"{name}.h": "export_header.h.in"}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cito_sym.dynamics.engine import ControlSet
+from cito_sym.dynamics.controls import ControlSet
 from cito_sym.dynamics.step_blocks import BLOCKS
 from cito_sym.dynamics.tables import tables
 from cito_sym.export.text import braced, initialiser, number, quoted

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import math
 from ctypes import c_double, c_int, c_size_t, c_void_p
 from typing import Any
 
@@ -33,14 +34,29 @@ class CSparse(Struct):
 class CTerms(Struct):
     _fields_ = _fields(
         (c_int, "count features parameters controls equalities inequalities role"),
-        (c_int, "first_feature first_constraint"),
-        (c_void_p, "parameter control constraints gradient hessian sensitivity"),
+        (c_int, "first_instance first_feature first_constraint"),
+        (c_void_p, "parameter control"),
+        (c_int, "runs"),
+        (c_void_p, "run_start run_column run_box guard constraints gradient hessian sensitivity"),
+    )
+
+
+class CTermCurvature(Struct):
+    _fields_ = _fields((c_void_p, "kernel"), (c_int, "count"), (c_void_p, "variable"))
+
+
+class CTree(Struct):
+    _fields_ = _fields(
+        (c_int, "links"),
+        (c_void_p, "parent slot first kind coordinate nearest above owner rest axis"),
     )
 
 
 class CModel(Struct):
     _fields_ = _fields(
-        (c_int, "size controls features constraints groups first_pose hulls moving_hulls pairs"),
+        (c_int, "size freedoms controls features constraints groups instances"),
+        (c_void_p, "tree"),
+        (c_int, "first_pose hulls moving_hulls pairs"),
         (c_double, "smoothing"),
         (CSparse, "mass feature"),
         (c_void_p, "feature_offset gravity stride barrier feature_row envelope terms band"),
@@ -51,7 +67,9 @@ class CModel(Struct):
 
 
 class CMotion(Struct):
-    _fields_ = _fields((c_int, "steps"), (c_void_p, "time velocity configuration control scale"))
+    _fields_ = _fields(
+        (c_int, "steps"), (c_void_p, "time velocity configuration control scale help")
+    )
 
 
 class CBlocks(Struct):
@@ -64,12 +82,12 @@ class CJacobian(Struct):
 
 class CCurvature(Struct):
     _fields_ = _fields(
-        (c_int, "count"), (c_void_p, "row column value first_root"), (CSparse, "root")
+        (CBlocks, "metric"), (c_void_p, "weight on_controls"), (c_int, "count"), (c_void_p, "rows")
     )
 
 
 class CPolicy(Struct):
-    _fields_ = _fields((c_void_p, "configuration control nearby kick gain sensed jacobian"))
+    _fields_ = _fields((c_void_p, "configuration control nearby gain sensed jacobian servo"))
 
 
 class CControlSet(Struct):
@@ -113,7 +131,7 @@ def reals(values: Any) -> Any:
 
 def aligned_zeros(*shape: int) -> np.ndarray:
     """Zeros that start on a cache line."""
-    count = int(np.prod(shape))
+    count = math.prod(shape)
     room = np.zeros(count + 8)
     first = -room.ctypes.data % 64 // 8
     return room[first : first + count].reshape(shape)

@@ -177,6 +177,9 @@ def _cpu_identity() -> str:
 
 def _flag_choices(compiler: Compiler, unit: Unit) -> list[tuple[str, ...]]:
     """The flags to try, best first."""
+    if unit.tuned and (chosen := os.environ.get("CITO_SYM_CPU")):
+        flag = f"-mcpu={chosen.replace('-', '_')}" if compiler.kind == "zig" else f"-march={chosen}"
+        return [(*_FLAGS, "-O3", flag)]
     if unit.tuned:
         return [(*_FLAGS, "-O3", *cpu) for cpu in (["-march=native"], ["-mcpu=native"], [])]
     portable = ["-mcpu=baseline"] if compiler.kind == "zig" else []

@@ -38,12 +38,12 @@ def _repeated(function: ca.Function, rows: int) -> tuple[ca.Function, list[int]]
 class Mapped:
     """A function with dense inputs and outputs. Arrays have one row a node."""
 
-    def __init__(self, function: ca.Function) -> None:
+    def __init__(self, function: ca.Function, compiled: bool = True) -> None:
         self._function = function
         self._inputs = [function.numel_in(k) for k in range(function.n_in())]
         self._outputs = [function.numel_out(k) for k in range(function.n_out())]
         self._loop = None
-        if function.n_instructions() <= MOST_COMPILED:
+        if compiled and function.n_instructions() <= MOST_COMPILED:
             units = [Unit(packaged("map.c")), Unit({"mapped.c": c_source([function])})]
             loop, library = load_libraries(units)
             self._loop, self._kernel = loop.cito_map, getattr(library, function.name())

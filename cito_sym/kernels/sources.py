@@ -5,13 +5,23 @@ from __future__ import annotations
 from functools import cache
 
 from cito_sym.kernels.compiler import Unit, packaged
-from cito_sym.kernels.pair_formulas import formulas_header
+from cito_sym.kernels.inline import formulas_header
+from cito_sym.symbolic.kinematics import link_functions
+from cito_sym.symbolic.plane import plane_functions
 
-STEP_FILES = (
-    *("model.h", "work.h", "work.c", "skyline.c"),
-    *("features.c", "terms.c", "pairs.c", "step.c"),
+_STEP = (
+    *("lanes.h", "model.h", "work.h", "work.c", "skyline.c", "coordinates.c", "tree.c"),
+    *("features.c", "awake.c", "servo.c", "terms.c", "pairs.c", "step.c"),
 )
-HORIZON_FILES = ("horizon.h", "horizon.c", "walk.c", "contacts.c", "riccati.c")
+_HORIZON = (
+    "horizon.h",
+    "horizon.c",
+    "nodes.c",
+    "rollout.c",
+    "contacts.c",
+    "curvature.c",
+    "riccati.c",
+)
 _HEADERS = ("pair.h", "pair_private.h")
 _SOURCES = tuple(
     f"pair_{job}.c" for job in ("distance", "friction", "impact", "plane", "report", "vertices")
@@ -21,7 +31,11 @@ _SOURCES = tuple(
 @cache
 def pair_unit() -> Unit:
     """The hull pair as a library of its own."""
-    return Unit(packaged(*_HEADERS, *_SOURCES) | {"pair_formulas.h": formulas_header()}, tuned=True)
+    return Unit(
+        packaged(*_HEADERS, *_SOURCES)
+        | {"pair_formulas.h": formulas_header("plane", plane_functions().values())},
+        tuned=True,
+    )
 
 
 def pair_files() -> dict[str, str]:
@@ -29,7 +43,13 @@ def pair_files() -> dict[str, str]:
     return dict(pair_unit().files)
 
 
+def step_files() -> dict[str, str]:
+    """All that evaluates and solves one time step, apart from the terms' kernels."""
+    links = {"link_formulas.h": formulas_header("kinematics", link_functions())}
+    return packaged(*_STEP) | links | pair_files()
+
+
 @cache
 def driver_unit() -> Unit:
     """The hand-written loops, with the hull pair."""
-    return Unit(packaged(*STEP_FILES, *HORIZON_FILES) | pair_files(), tuned=True)
+    return Unit(step_files() | packaged(*_HORIZON), tuned=True)

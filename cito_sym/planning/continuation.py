@@ -2,99 +2,152 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
+from cito_sym.planning.keeping import Keeper, worth
+from cito_sym.problem.calming import Calming
 from cito_sym.problem.program import Program
 from cito_sym.solver.assistance import follow, withdraw_assistance
+from cito_sym.solver.fast import Fast
 from cito_sym.solver.qp import Qp, Step
+from cito_sym.solver.refinement import divisible, subdivide
 from cito_sym.solver.run import Stop
-from cito_sym.solver.search import Search
-from cito_sym.solver.sqp import adaptive_sqp, halve_crossings
+from cito_sym.solver.search import Iterate, Search, setback
+from cito_sym.solver.sqp import Finished, adaptive_sqp, halve_crossings
 
-STAGES = 0.03, 0.5  # the shortest and the longest, in the logarithm of the softness
-EXPLORATION = 150, 8, 0.03  # as a Stage's arguments
+STRIDES = 0.03, 0.5  # the shortest and the longest stage, in the logarithm of the softness
+UNAIDED_STRIDES = 0.05, 0.25
+EXPLORATION = 150, 8, 0.03  # as the arguments of Progress
+BETWEEN = 10, 2, 0.05
 LITTLE = 0.1  # of the typical objective
 WIDER = 4, 16  # on the softness, if exploration gains less than that
 
 
-class Stage:
-    """A stage's stop test: enough iterations, or too little progress over the last few."""
+class Progress:
+    """A stage's stop test: ``most`` iterations, or too little gained in the last ``patience``."""
 
-    def __init__(self, most: int, patience: int, progress: float) -> None:
-        self._most, self._patience, self._progress = most, patience, progress
+    def __init__(self, most: int, patience: int, least: float) -> None:
+        self._most, self._patience, self._least = most, patience, least
         self._objectives: list[float] = []
 
     def __call__(self, search: Search, qp: Qp, step: Step) -> bool:
-        search.stationarity = float(np.linalg.norm(step.bent))
-        seen = self._objectives
+        seen, flat = self._objectives, 0.003 * search.run.options.tolerance * search.scale
         seen.append(search.point.objective)
-        if len(seen) > self._most or search.stationarity < 0.01 * search.run.options.tolerance:
+        if len(seen) > self._most or search.stationarity < flat:
             return True
         if len(seen) > self._patience > 2 and seen[-2] - seen[-1] > seen[-3] - seen[-2]:
             return False  # gathering pace, as when it leaves a saddle
         earlier = seen[-1 - self._patience] if len(seen) > self._patience else np.inf
-        return earlier - seen[-1] < self._progress * (abs(seen[-1]) + 0.01 * search.scale)
+        return earlier - seen[-1] < self._least * (abs(seen[-1]) + 0.01 * search.scale)
 
 
-def run_stage(search: Search, stage: Stage) -> None:
-    """Improve the iterate at its softness. A stall here only ends the stage."""
+def improve(search: Search, finished: Finished) -> None:
+    """Improve the iterate in its own program. A stall here only ends the stage."""
     try:
-        adaptive_sqp(search, stage)
+        adaptive_sqp(search, finished)
         while halve_crossings(search):
-            adaptive_sqp(search, Stage(0, 0, 0))
+            adaptive_sqp(search, Progress(0, 0, 0))
     except Stop as stop:
         if stop.status != "stalled" or not search.point.usable:
             raise
-        search.method = type(search.method)()
-        while search.assisted:
+        search.restart(search.method.afresh())
+        while search.program.assistance:
             withdraw_assistance(search)
 
 
-def soften(search: Search, stated: Program, softness: float) -> None:
-    """Widen the barriers, keeping as much of the iterate's beginning as survives that."""
-    soft = stated.softened(softness)
-    while not follow(search, soft, "continuation", insist=len(search.point.residuals) == 1):
-        kept = max(len(search.point.residuals) // 3, 1)
-        search.gains = None if search.gains is None else search.gains[:kept]
-        search.move(search.program.point(search.point.motion.until(kept)), "extension")
+class Continuation:
+    """The stages between wide barriers and those of a stated program."""
+
+    def __init__(self, stated: Program, keeper: Keeper) -> None:
+        self._stated, self._keeper, self._widest = stated, keeper, keeper.run.options.softness
+        self._rate = keeper.scale / stated.task.times[-1]
+        self._calming = Calming.of(stated.engine, self._rate) if self._widest > 1 else None
+
+    def program(self, softness: float) -> Program:
+        """The program of one stage. Its calming fades with the logarithm of the softness."""
+        calming = self._calming
+        faded = calming and calming.faded(min(np.log(softness) / np.log(self._widest), 1))
+        return self._stated.softened(softness, faded)
+
+    def method(self, exploring: bool) -> Fast:
+        """A method with nothing learnt yet."""
+        return Fast(self._rate, exploring)
+
+    def soften(self, search: Search) -> None:
+        """Widen the barriers, keeping as much of the iterate's beginning as survives that."""
+        if search.program.softness >= self._widest:
+            return
+        soft = self.program(self._widest)
+        while not follow(search, soft, "continuation", insist=len(search.point.residuals) == 1):
+            kept, gains = max(len(search.point.residuals) // 3, 1), search.iterate.gains
+            point = search.program.point(search.point.motion.until(kept))
+            search.jump(
+                Iterate(search.program, point, None if gains is None else gains[:kept]), "extension"
+            )
+
+    def explore(self, search: Search) -> None:
+        """Find a motion. If that achieves nothing, bodies may be out of reach: try wider barriers."""
+        improve(search, Progress(*EXPLORATION))
+        found, little = search.iterate, LITTLE * search.scale
+        if not len(search.program.model.hulls.pairs) or worth(found) < search.scale - little:
+            return
+        for factor in WIDER if found.program.softness > 1 else ():
+            if follow(search, self.program(factor * found.program.softness), "continuation"):
+                search.restart(self.method(exploring=True))
+                improve(search, Progress(*EXPLORATION))
+                if worth(search.iterate) < worth(found) - little:
+                    return
+        search.jump(found, "continuation")
+
+    def sharpen(self, search: Search) -> None:
+        """Narrow the barriers in stages, each as long as the plan survives.
+
+        A stage that loses the plan is undone, and a shorter one is tried. If even the shortest
+        fails, the plan is first improved where it is, then put on a finer mesh, then forced on.
+        """
+        search.restart(search.method.settled())
+        (shortest, longest), remedies = STRIDES, [_improve_further, _halve_all]
+        stride = longest
+        while search.program.softness > 1:
+            kept, insist = search.iterate, stride <= shortest and not remedies
+            if self._narrow(search, stride, shortest, insist):
+                if search.program.softness > 1:
+                    improve(search, Progress(*BETWEEN))
+                if insist or search.point.objective <= kept.point.objective + setback(
+                    kept.point.objective, search.scale
+                ):
+                    stride = min(1.5 * stride, longest)
+                    continue
+                search.restart(search.method.afresh())
+                search.jump(kept, "continuation")
+            if stride <= shortest:
+                remedies.pop(0)(search)
+            stride = max(min(stride, np.log(kept.program.softness)) / 2.5, shortest)
+
+    def sharpen_unaided(self, search: Search) -> None:
+        """The same with no SQP steps between the stages, and in one stage if time is short."""
+        search.adopt(None, None)  # the QP's gains would go stale; tracking gains are found afresh
+        shortest, stride = UNAIDED_STRIDES
+        while search.program.softness > 1:
+            hurried = search.run.overdue
+            if self._narrow(
+                search, np.inf if hurried else stride, shortest, hurried or stride <= shortest
+            ):
+                stride = min(1.5 * stride, UNAIDED_STRIDES[1])
+            else:
+                stride = max(stride / 2.5, shortest)
+
+    def _narrow(self, search: Search, stride: float, shortest: float, insist: bool) -> bool:
+        softness = search.program.softness * float(np.exp(-stride))
+        program = self.program(softness if softness > np.exp(shortest) else 1.0)
+        return follow(search, program, "continuation", insist)
 
 
-def explore(search: Search, stated: Program) -> None:
-    """Find a motion. If that achieves nothing, bodies may be out of reach: try wider barriers."""
-    run_stage(search, Stage(*EXPLORATION))
-    little = LITTLE * search.scale
-    if not len(stated.model.hulls.pairs) or search.point.objective < search.scale - little:
-        return
-    program, point, softness = search.program, search.point, search.softness
-    for factor in WIDER if softness > 1 else ():
-        if follow(search, stated.softened(factor * softness), "continuation", insist=False):
-            search.method = type(search.method)()
-            run_stage(search, Stage(*EXPLORATION))
-            if search.point.objective < point.objective - little:
-                return
-    search.program, search.gains = program, None
-    search.move(point, "continuation")
+def _improve_further(search: Search) -> None:
+    improve(search, Progress(*EXPLORATION))
 
 
-def sharpen(
-    search: Search,
-    stated: Program,
-    between: Callable[[], None],
-    stages: tuple[float, float] = STAGES,
-) -> None:
-    """Narrow the barriers in stages, each as long as the plan survives, calling ``between``."""
-    shortest, longest = stages
-    length = longest
-    while search.softness > 1:
-        length = min(length, np.log(search.softness))
-        following = search.softness * float(np.exp(-length))
-        following = following if following > np.exp(shortest) else 1.0
-        insist = length <= shortest
-        if follow(search, stated.softened(following), "continuation", insist):
-            length = min(1.5 * length, longest)
-            if following > 1:
-                between()
-        else:
-            length = max(length / 2.5, shortest)
+def _halve_all(search: Search) -> None:
+    if len(steps := np.flatnonzero(divisible(search, 0.25))):
+        subdivide(search, steps, "no narrower barrier can be reached")
+    improve(search, Progress(*EXPLORATION))

@@ -10,16 +10,16 @@ from cito_sym.checks import Array
 from cito_sym.planning.plan import Checkpoint, Plan
 from cito_sym.problem import mesh
 from cito_sym.problem.program import Program
-from cito_sym.solver.search import Search
+from cito_sym.solver.search import Iterate, Search
 from cito_sym.symbolic.model import Motion
 
 
 def next_window(plan: Plan, program: Program) -> tuple[Program, Checkpoint]:
     """The program that starts where the committed half ends, and the half that is left."""
     task, kept = plan.task, plan.committed
-    following = Program(
-        replace(task, model=task.model.continued(plan.motion.until(kept))), program.objective
-    )
+    start = task.model.continued(plan.motion.until(kept)).start
+    model = replace(program.task.model, start=start)
+    following = Program(replace(program.task, model=model), program.objective)
     if kept == len(plan.gains):
         return following, Checkpoint(following.guess(task.times), None, 1.0, exploring=True)
     return following, Checkpoint(plan.motion.since(kept), plan.gains[kept:], 1.0, exploring=True)
@@ -41,16 +41,13 @@ def extend(search: Search, share: float) -> None:
     times = np.append(motion.times[-1], beyond if len(beyond) < 1.5 * count else beyond[:count])
     if np.median(motion.steps) < 0.75 * np.diff(times).min():
         times = mesh.halved(times, np.arange(len(times) - 1))
-    after = Program(replace(program.task, model=program.model.continued(motion)), program.objective)
     seed = search.run.options.seed + search.run.window
-    tail = replace(after.guess(times - times[0], seed), times=times)
-    search.gains = None
-    search.move(program.point(Motion.joined([motion, tail])), "extension")
+    tail = replace(program.continued(motion).guess(times - times[0], seed), times=times)
+    search.jump(Iterate(program, program.point(Motion.joined([motion, tail]))), "extension")
 
 
 def pad(search: Search) -> None:
     """Repeat the last configuration and control up to the horizon, as the paper does."""
-    motion = search.point.motion
+    motion, program = search.point.motion, search.program
     padded = mesh.resampled(motion, np.append(motion.times, missing(search)))
-    search.gains = None
-    search.move(search.program.point(padded), "extension")
+    search.jump(Iterate(program, program.point(padded)), "extension")

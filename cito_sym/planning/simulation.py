@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from cito_sym import checks
 from cito_sym.checks import Array
-from cito_sym.dynamics.engine import ControlSet, Policy
+from cito_sym.dynamics.controls import ControlSet, Policy
 from cito_sym.dynamics.maximal import MaximalEngine
 from cito_sym.errors import InputError, SimulationError
 from cito_sym.solver.diagnosis import place
@@ -65,7 +65,7 @@ class _Stepper:
     def advance(self, times: Array, controls: Array, depth: int = 0) -> None:
         while len(controls):
             start = self.state.configuration, self.state.velocity
-            walk = self._engine.walk(
+            walk = self._engine.rollout(
                 times, Policy(controls), self._limits, self._tolerance, start=start
             )
             good = walk.motion.until(walk.solved)

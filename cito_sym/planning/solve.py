@@ -90,9 +90,11 @@ def _feasible(plan: Plan) -> bool:
 
 def _first_guess(program: Program, guess: Guess, options: Options) -> Checkpoint:
     """Where to start. An earlier solution is improved as it is, with no continuation."""
-    model, times = program.model, program.task.times
+    model, times = program.task.model, program.task.times
     if guess is None:
-        return Checkpoint(program.guess(times, options.seed), None, 1.0, exploring=True)
+        searched = program.in_joints if options.method == "fast" else program
+        motion = searched.engine.lifted(searched.guess(times, options.seed))
+        return Checkpoint(motion, None, 1.0, exploring=True)
     if not isinstance(guess, EarlierPlan):
         rest = at_rest(model, times)
         vector = checks.array(guess, "guess", rest.vector.shape)

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.optimize import nnls
 
 from cito_sym.checks import Array
-from cito_sym.dynamics.engine import ControlSet, Engine, Policy, Walk
-from cito_sym.dynamics.maximal import MaximalEngine
+from cito_sym.dynamics.controls import ControlSet, Policy
+from cito_sym.dynamics.engine import Engine, Rollout
 from cito_sym.problem.start import at_rest
 from cito_sym.problem.tracking import regulator
-from cito_sym.symbolic.model import Model, Motion
+from cito_sym.symbolic.model import Motion
 from cito_sym.symbolic.smooth import smooth_norm
 from cito_sym.symbolic.terms import Formulas, Kind, TermTable
 
@@ -22,18 +22,18 @@ TOLERANCE = 1e-9
 
 
 def default_guess(engine: Engine, times: Array, controls: ControlSet, noise: Array) -> Motion:
-    """A walk that holds the start pose. Past a step that fails, it repeats the last node."""
+    """A rollout that holds the start pose. Past a step that fails, it repeats the last node."""
     model = engine.model
     if not model.control_count:
-        return _padded(engine.walk(times, Policy(noise), controls, TOLERANCE))
-    held = _held(model, times, controls, noise)
+        return _padded(engine.rollout(times, Policy(noise), controls, TOLERANCE))
+    held = _held(engine, times, controls, noise)
     policy = Policy(
         held.controls,
         held.configurations,
         held.configurations,
-        regulator(model, controls, engine.linearise(held), held.steps),
+        regulator(engine, controls, engine.linearise(held), held),
     )
-    return _padded(engine.walk(times, policy, controls, TOLERANCE))
+    return _padded(engine.rollout(times, policy, controls, TOLERANCE))
 
 
 def admissible(controls: ControlSet, values: Array) -> Array:
@@ -51,20 +51,20 @@ def admissible(controls: ControlSet, values: Array) -> Array:
     return np.clip(result, controls.lower, controls.upper)
 
 
-def _held(model: Model, times: Array, controls: ControlSet, noise: Array) -> Motion:
+def _held(engine: Engine, times: Array, controls: ControlSet, noise: Array) -> Motion:
     """The motion with a saturating spring in each actuator, whose force is read as its control."""
-    rest, size = at_rest(model, times[:2]), model.size
-    forces = (
-        -MaximalEngine(model).linearise(rest).matrix()[:, size:].toarray().T
-        * controls.scales[:, None]
-    )
+    model = engine.model
+    driving = engine.linearise(at_rest(model, times[:2])).matrix()[:, engine.freedoms :].toarray()
+    forces = engine.spread(-driving.T * controls.scales[:, None])
     features = np.column_stack([forces, -forces @ model.start.configuration])
     yields = YIELD * np.maximum(np.linalg.norm(forces, axis=1), 1e-12)
     table = TermTable()
     for row, distance in zip(features, yields, strict=True):
         table.add(_hold(), "hold", [row[None]], [distance])
-    engine = MaximalEngine(replace(model, terms=model.terms + table.groups()))
-    motion = _padded(engine.walk(times, Policy(admissible(controls, noise)), controls, TOLERANCE))
+    engine = engine.with_terms(table.groups())
+    motion = _padded(
+        engine.rollout(times, Policy(admissible(controls, noise)), controls, TOLERANCE)
+    )
     work = (motion.configurations[1:] - model.start.configuration) @ forces.T
     holding = -controls.scales * work / np.hypot(work, yields)
     return replace(motion, controls=admissible(controls, motion.controls + holding))
@@ -81,6 +81,8 @@ def _hold() -> Kind:
     )
 
 
-def _padded(walk: Walk) -> Motion:
-    walk.motion.configurations[walk.solved + 1 :] = walk.motion.configurations[walk.solved]
-    return walk.motion
+def _padded(rollout: Rollout) -> Motion:
+    rollout.motion.configurations[rollout.solved + 1 :] = rollout.motion.configurations[
+        rollout.solved
+    ]
+    return rollout.motion

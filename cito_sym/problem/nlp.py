@@ -58,7 +58,7 @@ class Nlp:
 
     def gradient(self, x: Any) -> Array:
         """The objective's gradient."""
-        return self._program.objective.expansion(self._model, self._motion(x))[0]
+        return self._program.objective.gradient(self._model, self._motion(x))
 
     def residual(self, x: Any) -> Array:
         """Each step's unbalanced force, stacked. The clamps keep it finite for any x."""

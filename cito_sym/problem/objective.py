@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -11,12 +11,15 @@ import casadi as ca
 import numpy as np
 
 from cito_sym.checks import Array
-from cito_sym.dynamics.engine import Curvature
+from cito_sym.dynamics.curvature import CoordinateRows
 from cito_sym.kernels.generate import function
 from cito_sym.kernels.mapped import Mapped
+from cito_sym.problem.start import at_rest
 from cito_sym.symbolic.graph import Graph
 from cito_sym.symbolic.model import Model, Motion
 from cito_sym.symbolic.state import State, trace
+
+NUDGE, NUDGE_CONTROLS = 0.01, 0.1  # of each coordinate by the horizon; of each control
 
 
 @dataclass(frozen=True)
@@ -40,34 +43,41 @@ def cost_graph(model: Model, cost: Callable[[State], Any], name: str, squared: b
 
 
 class _NodeCost:
-    """The weighted sum of some costs at one node, as a function of its step's variables."""
+    """The weighted sum of some costs at one node, as a function of its step's variables.
+
+    The variables are the end node, the node before, and the controls.
+
+    Attributes:
+        lengths, columns: The pattern of the rows whose outer products make up the curvature.
+        angles: The unwrapped angles that the costs read.
+    """
 
     def __init__(self, graphs: tuple[tuple[Graph, bool], ...]) -> None:
         n, _, m, _, count = graphs[0][0].input_sizes
         sizes = (n, n, m, 1, 1, count, len(graphs))
         inputs = [ca.SX.sym("x", size) for size in sizes]
         current, previous, controls, time, step, angles, weights = inputs
-        variables = ca.vertcat(current, previous, ca.SX.sym("older", n), controls)
-        size = variables.numel()
-        each, general, gauss_newton = [], ca.SX(0), ca.SX(size, size)
+        variables = ca.vertcat(current, previous, controls)
+        each, general, residuals = [], ca.SX(0), [ca.SX(0, 1)]
         for index, (graph, squared) in enumerate(graphs):
             value = ca.SX(graph(current, (current - previous) / step, controls, time, angles)[0])
             # Not sumsqr, which would simplify the square of a NaN root into a number.
             each.append(ca.dot(weights[index] * value, value if squared else 1))
             if squared:
-                slope = ca.jacobian(value, variables)
-                gauss_newton += 2 * weights[index] * (slope.T @ slope)
+                residuals.append(ca.sqrt(2 * weights[index]) * value)
             else:
                 general += each[-1]
+        slopes = ca.jacobian(ca.cse(ca.vertcat(*residuals)), variables).T
         exact = ca.hessian(general, variables)[0]
-        self.used = np.unique(exact.sparsity().row()).astype(int)
-        rows, columns = gauss_newton.sparsity().get_triplet()
-        self.rows = np.append(rows, np.repeat(self.used, len(self.used))).astype(int)
-        self.columns = np.append(columns, np.tile(self.used, len(self.used))).astype(int)
+        self._used = used = np.unique(exact.sparsity().row()).astype(int)
+        self.lengths = np.append(np.diff(slopes.sparsity().colind()), np.full(len(used), len(used)))
+        self.columns = np.append(slopes.sparsity().row(), np.tile(used, len(used))).astype(int)
+        self.angles = np.flatnonzero(ca.which_depends(ca.vertcat(*each), angles, 1))
+        inputs[5] = angles[self.angles.tolist()] if len(self.angles) else ca.SX(0, 1)
         derivatives = [
             ca.gradient(sum(each), variables),
-            ca.vertcat(ca.SX(0, 1), *gauss_newton.nonzeros()),
-            exact[self.used.tolist(), self.used.tolist()],
+            ca.vertcat(ca.SX(0, 1), *slopes.nonzeros()),
+            exact[used.tolist(), used.tolist()],
         ]
         self._functions = (
             function("cost", inputs, [ca.vertcat(*each)]),
@@ -77,14 +87,14 @@ class _NodeCost:
     def kernels(self) -> tuple[Mapped, Mapped]:
         return Mapped(self._functions[0]), Mapped(self._functions[1])
 
-    def convex(self, gauss_newton: Array, exact: Array) -> Array:
-        """The curvature's entries, with the general costs' negative eigenvalues flipped."""
-        gauss_newton = np.nan_to_num(gauss_newton)  # a norm at zero has a square, but no slope
-        if not len(self.used):
+    def rows(self, gauss_newton: Array, exact: Array) -> Array:
+        """The rows' entries, with the general costs' negative eigenvalues flipped."""
+        if not len(self._used):
             return gauss_newton
-        blocks = np.nan_to_num(exact).reshape(len(exact), len(self.used), -1)
-        values, vectors = np.linalg.eigh(blocks)
-        flipped = (vectors * np.abs(values)[:, None]) @ vectors.transpose(0, 2, 1)
+        values, vectors = np.linalg.eigh(
+            np.nan_to_num(exact).reshape(len(exact), len(self._used), -1)
+        )
+        flipped = np.sqrt(np.abs(values))[..., None] * vectors.transpose(0, 2, 1)
         return np.hstack([gauss_newton, flipped.reshape(len(exact), -1)])
 
 
@@ -92,21 +102,29 @@ _node_cost = lru_cache(maxsize=64)(_NodeCost)
 
 
 class Objective:
-    """Running costs times the step, summed over the nodes after the start, plus final costs."""
+    """Running costs times the step, summed over the nodes after the start, plus final costs.
+
+    A motion may have further coordinates after those that the costs were written on.
+    """
 
     def __init__(self, costs: tuple[Cost, ...]) -> None:
+        self._costs, self._size = costs, costs[0].graph.input_sizes[0] if costs else 0
         self._groups: list[tuple[list[Cost], _NodeCost, Mapped, Mapped]] = []
         for final in (False, True):
             if chosen := [cost for cost in costs if cost.final == final]:
                 node_cost = _node_cost(tuple((cost.graph, cost.squared) for cost in chosen))
                 self._groups.append((chosen, node_cost, *node_cost.kernels()))
+        parts = [node_cost for _, node_cost, _, _ in self._groups]
+        self._starts = np.cumsum(
+            np.concatenate([[0], *(part.lengths for part in parts)]), dtype=int
+        )
+        self._columns = np.concatenate([np.zeros(0, int), *(part.columns for part in parts)])
 
     def shares(self, model: Model, motion: Motion) -> dict[str, float]:
         """Each cost's part of the objective."""
-        nodes = _nodes(model, motion)
         shares: dict[str, float] = {}
-        for costs, _, value, _ in self._groups:
-            (values,) = value(*_arguments(costs, nodes))
+        for costs, node_cost, value, _ in self._groups:
+            (values,) = value(*self._arguments(costs, node_cost, model, motion))
             shares |= dict(zip((cost.name for cost in costs), values.sum(0).tolist(), strict=True))
         return shares
 
@@ -114,35 +132,57 @@ class Objective:
         """The objective."""
         return float(sum(self.shares(model, motion).values()))
 
-    def expansion(self, model: Model, motion: Motion) -> tuple[Array, Curvature]:
-        """The gradient in ``Motion.vector``, and a positive semi-definite curvature."""
-        nodes, steps = _nodes(model, motion), len(motion.controls)
-        local = np.zeros((steps, 3 * model.size + model.control_count))
-        curvature = Curvature(np.zeros(0, int), np.zeros(0, int), np.zeros((steps, 0)))
+    def gradient(self, model: Model, motion: Motion) -> Array:
+        """Its gradient in ``Motion.vector``."""
+        return np.append(*self.expansion(model, motion)[:2])
+
+    def expansion(self, model: Model, motion: Motion) -> tuple[Array, Array, CoordinateRows]:
+        """Its gradient on the nodes after the start and on the controls, and its curvature."""
+        steps, n = len(motion.controls), self._size
+        on_nodes, on_controls = np.zeros((steps + 1, model.size)), np.zeros(motion.controls.shape)
+        values, filled = np.zeros((steps, len(self._columns))), 0
         for costs, node_cost, _, derivatives in self._groups:
-            gradient, *second = derivatives(*_arguments(costs, nodes))
-            values = np.zeros((steps, len(node_cost.rows)))
-            local[-len(gradient) :] += gradient
-            values[-len(gradient) :] = node_cost.convex(*second)
-            curvature += Curvature(node_cost.rows, node_cost.columns, values)
-        return gathered(local, model.size), curvature
+            gradient, *second = derivatives(*self._arguments(costs, node_cost, model, motion))
+            count = len(gradient)
+            on_nodes[-count:, :n] += gradient[:, :n]
+            on_nodes[-count - 1 : -1, :n] += gradient[:, n : 2 * n]
+            on_controls[-count:] += gradient[:, 2 * n :]
+            values[-count:, filled : (filled := filled + len(node_cost.columns))] = node_cost.rows(
+                *second
+            )
+        columns = self._columns + np.minimum(self._columns // max(n, 1), 2) * (model.size - n)
+        return on_nodes[1:], on_controls, CoordinateRows(self._starts, columns, values)
 
+    def typical(self, model: Model, times: Array, motion: Motion | None = None) -> float:
+        """A size of the objective, in its own units, that does not depend on the mesh.
 
-def gathered(local: Array, size: int) -> Array:
-    """Add up rows over (end node, history) into a vector like ``Motion.vector``."""
-    nodes = local[:, :size].copy()
-    nodes[:-1] += local[1:, size : 2 * size]
-    return np.concatenate([nodes.ravel(), local[:, 3 * size :].ravel()])
+        It is what the costs come to at rest, or along the motion if that is more, and at least
+        what a small nudge from rest changes them by. A cost that is not squared may hold any
+        constant, so only its changes count.
+        """
+        rest, signs = at_rest(model, times), np.random.default_rng(0).choice([-1, 1], self._size)
+        nudged = replace(
+            rest, controls=rest.controls + NUDGE_CONTROLS, configurations=rest.configurations.copy()
+        )
+        nudged.configurations[:, : self._size] += NUDGE * np.outer(times / times[-1], signs)
+        with np.errstate(all="ignore"):
+            still, *others = (
+                np.array(list(self.shares(model, each).values()))
+                for each in (rest, nudged, motion or rest)
+            )
+            constant = still * [not cost.squared for costs, *_ in self._groups for cost in costs]
+            sizes = np.abs([still - constant, others[0] - still, others[1] - constant])
+        return float(np.where(np.isfinite(sizes), sizes, 0).sum(axis=1).max()) or 1.0
 
-
-def _nodes(model: Model, motion: Motion) -> list[Array]:
-    q, times = motion.configurations, model.start.time + motion.times[1:]
-    angles = model.anatomy.unwrapped(q, model.start.angles)[1:]
-    return [q[1:], q[:-1], motion.controls, times, motion.steps, angles]
-
-
-def _arguments(costs: list[Cost], nodes: list[Array]) -> list[Array]:
-    weights = np.array([[cost.weight for cost in costs]])
-    if costs[0].final:
-        return [*(values[-1:] for values in nodes), weights]
-    return [*nodes, nodes[4][:, None] * weights]
+    def _arguments(
+        self, costs: list[Cost], node_cost: _NodeCost, model: Model, motion: Motion
+    ) -> list[Array]:
+        q, times = motion.configurations[:, : self._size], model.start.time + motion.times[1:]
+        angles = model.anatomy.unwrapped(
+            motion.configurations, model.start.angles, node_cost.angles
+        )
+        nodes = [q[1:], q[:-1], motion.controls, times, motion.steps, angles[1:]]
+        weights = np.array([[cost.weight for cost in costs]])
+        if costs[0].final:
+            return [*(values[-1:] for values in nodes), weights]
+        return [*nodes, motion.steps[:, None] * weights]

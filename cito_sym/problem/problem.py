@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cito_sym import checks
-from cito_sym.dynamics.engine import ControlSet
+from cito_sym.dynamics.controls import ControlSet
 from cito_sym.errors import InputError
 from cito_sym.problem import mesh
 from cito_sym.problem.guess import admissible

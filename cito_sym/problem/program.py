@@ -8,13 +8,17 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import spsolve
 
 from cito_sym.checks import Array, Indices
-from cito_sym.dynamics.bending import Bending
-from cito_sym.dynamics.engine import ControlSet, Jacobian, Policy, Walk
+from cito_sym.dynamics.controls import ControlSet, Policy
+from cito_sym.dynamics.curvature import Blocks
+from cito_sym.dynamics.engine import Engine, Rollout
+from cito_sym.dynamics.jacobian import Jacobian
+from cito_sym.dynamics.joint import JointEngine
 from cito_sym.dynamics.maximal import MaximalEngine
 from cito_sym.errors import InputError
+from cito_sym.problem.branches import branch_margin
+from cito_sym.problem.calming import Calming
 from cito_sym.problem.clamped import clamps_inactive
 from cito_sym.problem.guess import default_guess
 from cito_sym.problem.objective import Cost, Objective
@@ -33,12 +37,21 @@ class Task:
     controls: ControlSet
     times: Array
 
+    @property
+    def freedoms(self) -> int:
+        """How many numbers a node has in joint coordinates, if there are any."""
+        tree = self.model.tree
+        return (len(tree.kinds) if tree else 0) or self.model.size
+
 
 @dataclass(frozen=True, eq=False)
 class Point:
     """A motion with its objective and residuals.
 
-    It is ``usable`` if they are finite, no clamp acts, and no body is a mirror image.
+    Attributes:
+        violation: The residuals' l1 norm, or if that is more, the largest of them as a share of
+            the forces on its own part of the scene.
+        usable: Whether all that is finite, no clamp acts, and no body or joint is mirrored.
     """
 
     motion: Motion
@@ -49,82 +62,131 @@ class Point:
     usable: bool
 
 
+@dataclass(frozen=True, eq=False)
+class Assistance:
+    """Helping forces on one mesh, a row for each step.
+
+    Attributes:
+        left: Which part of the first such forces they are.
+        withdrawal: The part to try to take away next.
+    """
+
+    forces: Array
+    left: float = 1.0
+    withdrawal: float = 1.0
+
+
 class Program:
     """What the solver sees of a task: residuals, Jacobian blocks and costs, on any mesh.
 
+    ``Program(task)`` is the stated problem. The methods that return a program give a variant of
+    it, which shares what has been compiled.
+
     Attributes:
         softness: How many times wider than stated the barriers are.
-        assistance: Helping forces on one mesh, a row for each step; None in the stated problem.
-        assistance_left: Which part of the first such forces they are.
+        assistance, calming: Aids to the search; None in the stated problem.
     """
 
     softness = 1.0
-    assistance: Array | None = None
-    assistance_left = 0.0
+    assistance: Assistance | None = None
+    calming: Calming | None = None
 
     def __init__(self, task: Task, objective: Objective | None = None) -> None:
-        self.task, self.model, self.controls = task, task.model, task.controls
-        self.engine = MaximalEngine(task.model)
+        self.task, self.controls = task, task.controls
         self.objective = objective or Objective(task.costs)
         self._remembered: dict[str, Any] = {}
 
     @cached_property
-    def bending(self) -> Bending:
-        """The curvature that contact gives the Lagrangian."""
-        return Bending(self.engine)
+    def engine(self) -> Engine:
+        """The dynamics."""
+        return MaximalEngine(self.task.model)
 
-    def softened(self, factor: float) -> Program:
-        """The same costs on a model with wider barriers."""
+    @property
+    def model(self) -> Model:
+        """The engine's model, whose coordinates the motions have."""
+        return self.engine.model
+
+    @cached_property
+    def in_joints(self) -> Program:
+        """The stated problem in joint coordinates; itself if it has none."""
+        tree = self.task.model.tree
+        if tree is None or not len(tree.kinds):
+            return self
+        return self._with(engine=JointEngine(self.task.model))
+
+    def softened(self, factor: float, calming: Calming | None = None) -> Program:
+        """A stated program with wider barriers, and perhaps a cost that calms the search."""
         if factor == 1:
             return self
-        program = Program(replace(self.task, model=self.model.softened(factor)), self.objective)
-        program.softness = factor
-        return program
+        engine = self.engine.varied(self.model.softened(factor))
+        return self._with(engine=engine, softness=factor, calming=calming)
 
-    def assisted(self, forces: Array | None, left: float = 0.0) -> Program:
+    def continued(self, motion: Motion) -> Program:
+        """The program that starts where this motion ends."""
+        return self._with(engine=self.engine.varied(self.model.continued(motion)))
+
+    def assisted(self, assistance: Assistance | None) -> Program:
         """The same program with other helping forces."""
-        program = copy.copy(self)
-        program.assistance, program.assistance_left = forces, left
-        return program
+        return self._with(engine=self.engine, assistance=assistance, _remembered=self._remembered)
 
-    def walk(
+    def rollout(
         self, times: Array, policy: Policy, tolerance: float, cancelled: Indices | None = None
-    ) -> Walk:
+    ) -> Rollout:
         """Solve each step in turn, under a policy."""
-        if self.assistance is not None:
-            accelerations = spsolve(self.model.mass.tocsc(), self.assistance.T).T
-            policy = replace(
-                policy, kicks=np.diff(times)[:, None] * accelerations.reshape(self.assistance.shape)
-            )
-        return self.engine.walk(times, policy, self.controls, tolerance, cancelled=cancelled)
+        if self.assistance:
+            policy = replace(policy, help=self.assistance.forces)
+        return self.engine.rollout(times, policy, self.controls, tolerance, cancelled=cancelled)
 
-    def jacobian(self, motion: Motion) -> Jacobian:
-        """The linearisation along a motion; the last one is remembered."""
-        if self._remembered.get("motion") is not motion:
-            self._remembered.clear()
-            self._remembered.update(motion=motion, jacobian=self.engine.linearise(motion))
-        return self._remembered["jacobian"]
+    def jacobian(self, motion: Motion, *checks: float) -> Jacobian:
+        """The linearisation along a motion, with the checks of ``Engine.linearise``.
+
+        The last one is remembered.
+        """
+        known = self._remembered
+        if known.get("motion") is not motion or checks not in ((), known["checks"]):
+            known.clear()
+            jacobian = self.engine.linearise(motion, None, *checks)
+            known.update(motion=motion, checks=checks, jacobian=jacobian)
+        return known["jacobian"]
 
     def regulator(self, motion: Motion) -> Array | None:
         """Gains that only track a motion, likewise remembered."""
         jacobian = self.jacobian(motion)
         if "gains" not in self._remembered:
-            self._remembered["gains"] = regulator(self.model, self.controls, jacobian, motion.steps)
+            self._remembered["gains"] = regulator(self.engine, self.controls, jacobian, motion)
         return self._remembered["gains"]
+
+    def expansion(self, motion: Motion) -> tuple[Array, tuple[Blocks, ...]]:
+        """The objective's gradient on the freedoms and the controls, and its curvature's rows."""
+        on_nodes, on_controls, costs = self.objective.expansion(self.model, motion)
+        gradient = self.engine.pulled(motion.configurations[1:], on_nodes)
+        rows = [self.engine.restated(motion, costs)]
+        if self.calming:
+            gradient += self.calming.gradient(motion)
+            rows.append(self.calming.rows(motion))
+        return np.append(gradient, on_controls), tuple(rows)
 
     def point(self, motion: Motion) -> Point:
         """Evaluate a motion."""
         with np.errstate(all="ignore"):
             residuals, potentials = self.engine.residuals(motion)
-            if self.assistance is not None:
-                residuals -= self.assistance
-            value, violation = self.objective.value(self.model, motion), np.abs(residuals).sum()
+            if self.assistance:
+                residuals -= self.assistance.forces
+            value = self.objective.value(self.model, motion)
+            value += self.calming.value(motion) if self.calming else 0.0
+            violation = self.violation(residuals)
             usable = (
                 np.isfinite(value + violation)
                 and clamps_inactive(self.engine, motion, potentials)
                 and (self.model.determinants(motion.configurations) > 0).all()
+                and branch_margin(self.model, motion.configurations) > 0
             )
-        return Point(motion, value, residuals, potentials, float(violation), bool(usable))
+        return Point(motion, value, residuals, potentials, violation, bool(usable))
+
+    def violation(self, residuals: Array) -> float:
+        """See ``Point``."""
+        sizes = np.abs(residuals)
+        return float(np.maximum(sizes.sum(), (sizes / self.engine.own_forces).max()))
 
     def require_finite_costs(self, motion: Motion) -> None:
         """Raise an error that names a cost which is not finite, or has no gradient, at a guess."""
@@ -133,7 +195,7 @@ class Program:
                 raise InputError(
                     f"{name} is NaN or infinite at the guess; check its roots and logs"
                 )
-        if not np.isfinite(self.objective.expansion(self.model, motion)[0]).all():
+        if not np.isfinite(self.objective.gradient(self.model, motion)).all():
             raise InputError(
                 "a cost's gradient is NaN or infinite at the guess; for a norm or a rotation's "
                 "logarithm, use cito_sym.smooth_norm or cito_sym.rotation_vector"
@@ -144,3 +206,9 @@ class Program:
         shape = len(times) - 1, self.model.control_count
         values = noise * self.controls.scales * np.random.default_rng(seed).standard_normal(shape)
         return default_guess(self.engine, times, self.controls, values)
+
+    def _with(self, **changes: Any) -> Program:
+        program = copy.copy(self)
+        vars(program).pop("in_joints", None)
+        vars(program).update({"_remembered": {}, **changes})
+        return program

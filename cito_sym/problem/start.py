@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cito_sym.checks import Array
-from cito_sym.dynamics.engine import ControlSet, Policy
+from cito_sym.dynamics.controls import ControlSet, Policy
 from cito_sym.dynamics.maximal import MaximalEngine
 from cito_sym.errors import InputError
 from cito_sym.symbolic.barriers import RESTING, STANDARD_GRAVITY
@@ -91,7 +91,7 @@ def _eased(model: Model, label: str) -> Array:
     idle = Policy(np.zeros((1, model.control_count)))
     for factor in np.repeat(EASING, 4):
         engine = MaximalEngine(replace(model.softened(factor), gravity=rest))
-        walk = engine.walk(times, idle, ControlSet.of(model), 1e-9, start=(configuration, rest))
+        walk = engine.rollout(times, idle, ControlSet.of(model), 1e-9, start=(configuration, rest))
         if not walk.complete:
             raise InputError(f"the start has no room at {label}; leave a gap of {width:.2g}")
         configuration = walk.motion.configurations[-1]

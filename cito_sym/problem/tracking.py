@@ -1,26 +1,42 @@
-"""Feedback that keeps a forward walk near a motion which is not quite feasible."""
+"""Feedback that keeps a rollout near a motion which is not quite feasible."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 
 from cito_sym.checks import Array
-from cito_sym.dynamics.engine import ControlSet, Curvature, Jacobian, Policy
+from cito_sym.dynamics.controls import ControlSet, Policy
+from cito_sym.dynamics.curvature import Curvature
+from cito_sym.dynamics.engine import Engine
+from cito_sym.dynamics.jacobian import Jacobian
 from cito_sym.problem import mesh
 from cito_sym.symbolic.model import Model, Motion
 
 TRACKING_WEIGHT = 1000.0
 
 
-def proximal(model: Model, controls: ControlSet, steps: Array, node_weight: float) -> Curvature:
-    """The integral of the mass-weighted change of the configuration, plus that of the controls."""
-    scale = node_weight * model.metric_scale
-    return Curvature.metric(scale * model.mass, controls.scales**-2, steps)
+def proximal(
+    curvature: Curvature, model: Model, controls: ControlSet, steps: Array, node_weight: float
+) -> Curvature:
+    """The integral of the mass-weighted change of the configuration, plus that of the controls.
+
+    It takes the place of the weights in a curvature that has the mass for its metric.
+    """
+    on_controls = steps[:, None, None] * np.diag(controls.scales**-2)
+    weights = node_weight * model.metric_scale * steps
+    return replace(curvature, weights=weights, on_controls=on_controls)
 
 
-def regulator(model: Model, controls: ControlSet, jacobian: Jacobian, steps: Array) -> Array | None:
+def regulator(
+    engine: Engine, controls: ControlSet, jacobian: Jacobian, motion: Motion
+) -> Array | None:
     """The gains that best hold the linearised dynamics to the motion, if there are any."""
-    factor = jacobian.factorise(proximal(model, controls, steps, TRACKING_WEIGHT))
+    bare = Curvature(engine.metric(motion, massive=True), np.zeros(0), np.zeros(0))
+    factor = jacobian.factorise(
+        proximal(bare, engine.model, controls, motion.steps, TRACKING_WEIGHT)
+    )
     return factor.gains if factor and np.isfinite(factor.gains).all() else None
 
 

@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,9 @@ def audit(solution: SolutionBase, tolerance: float | None = None) -> Iterator[Au
     for before, plan in zip((None, *plans), plans, strict=False):
         program, stated = Program(plan.task), plan.certificate.tolerance
         certificate = certify(program, plan.motion, plan.multipliers, stated)
+        later = ("relative_residual", "relative_stationarity", "branch_margin")
+        unclaimed: dict[str, Any] = {k: None for k in later if getattr(plan.certificate, k) is None}
+        certificate = replace(certificate, **unclaimed)
         faults = [*_gaps(before, plan), *_false_claims(plan, program, certificate)]
         yield Audit(replace(certificate, tolerance=tolerance or stated), faults)
 

@@ -15,9 +15,11 @@ from cito_sym.scene.contact_terms import add_ground, hull_pairs
 from cito_sym.scene.description import Description, OwnTerm
 from cito_sym.scene.joint_terms import JointTerms
 from cito_sym.scene.layout import Layout
+from cito_sym.scene.prominence import with_prominence
 from cito_sym.scene.scales import Scales
 from cito_sym.scene.tree import spanning_tree
 from cito_sym.symbolic.anatomy import Actuator, Anatomy, Frame
+from cito_sym.symbolic.hull_pairs import HullPairs
 from cito_sym.symbolic.model import Model, Start, clamps
 from cito_sym.symbolic.state import State, trace
 from cito_sym.symbolic.system import add_own_terms
@@ -56,8 +58,8 @@ def lower(parts: Description) -> Model:
     return Model(
         mass,
         layout.gravity,
-        table.groups(),
-        hull_pairs(parts, layout, scales),
+        tuple(with_prominence(terms, layout.configuration) for terms in table.groups()),
+        _with_assemblies(hull_pairs(parts, layout, scales), layout),
         anatomy,
         start,
         layout.strides,
@@ -66,6 +68,11 @@ def lower(parts: Description) -> Model:
         branches=joints.branches.groups(),
         tree=spanning_tree(parts, layout, scales, anatomy, rigid),
     )
+
+
+def _with_assemblies(hulls: HullPairs, layout: Layout) -> HullPairs:
+    number = {body.name: k for k, bodies in enumerate(layout.assemblies) for body in bodies}
+    return replace(hulls, assemblies=np.array([number.get(name, -1) for name in hulls.owners]))
 
 
 def _add_rigidity(parts: Description, layout: Layout, scales: Scales, table: TermTable) -> None:

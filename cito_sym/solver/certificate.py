@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from cito_sym.checks import Array
+from cito_sym.problem.branches import branch_margin
 from cito_sym.problem.clamped import DISSIPATION, clamps_inactive
 from cito_sym.problem.nlp import Nlp
 from cito_sym.problem.program import Program
@@ -15,6 +16,7 @@ from cito_sym.solver.energy import energy_margins
 from cito_sym.solver.pinning import ACTIVE
 from cito_sym.symbolic.model import Motion
 
+STEP = 0.1  # in every node and control, by which the relative stationarity is measured
 CLAIM = (
     "It claims local stationarity only, of the smoothed problem on this mesh with the penalty's "
     "forces: not a local or global minimum, and not that the task is done."
@@ -41,6 +43,14 @@ class Certificate:
         crossings: Steps in which two hulls pass through each other.
         objective_multiplier, normalised_multipliers: The objective's and the dynamics' entries of
             the Clarke-Fritz-John multipliers, whose whole tuple has unit norm.
+        relative_residual: The largest unbalanced force, as a share of the weight of the bodies
+            that are joined to the one it acts on.
+        relative_stationarity: A bound on how much a change of a tenth in every node and control
+            could lower the objective, to first order, as a share of its typical size.
+        branch_margin: Positive unless a joint is assembled in a mirrored way.
+
+    The last three do not depend on the mesh or on any unit. They are None in a plan that was
+    saved without them, and are then no conditions of it.
     """
 
     tolerance: float
@@ -58,6 +68,9 @@ class Certificate:
     crossings: int
     objective_multiplier: float
     normalised_multipliers: Array = field(repr=False)
+    relative_residual: float | None = None
+    relative_stationarity: float | None = None
+    branch_margin: float | None = None
 
     @property
     def failures(self) -> tuple[str, ...]:
@@ -84,13 +97,16 @@ class Certificate:
     def _checks(self) -> list[tuple[str, str, bool]]:
         limit = f"(at most {self.tolerance:g})"
         equality = f"{self.max_equality:.2e}, {self.equality_band:.0%} of the band"
+        branch = 1.0 if self.branch_margin is None else self.branch_margin
+
+        def bounded(name: str, value: float, relative: float | None) -> tuple[str, str, bool]:
+            text = f"{value:.2e}" + ("" if relative is None else f", relative {relative:.2e}")
+            return name, f"{text} {limit}", bool(np.maximum(value, relative or 0) <= self.tolerance)
+
+        turned = f"least det R {self.min_determinant:.6f}" + ", a joint is mirrored" * (branch <= 0)
         return [
-            ("residual", f"{self.residual_l1:.2e} {limit}", self.residual_l1 <= self.tolerance),
-            (
-                "stationarity",
-                f"{self.stationarity:.2e} {limit}",
-                self.stationarity <= self.tolerance,
-            ),
+            bounded("residual", self.residual_l1, self.relative_residual),
+            bounded("stationarity", self.stationarity, self.relative_stationarity),
             (
                 "controls",
                 f"outside by {self.control_violation:.1e}",
@@ -100,9 +116,15 @@ class Certificate:
             ("inequalities", f"least slack {self.min_inequality:.2e}", self.min_inequality > 0),
             ("energy", f"least log margin {self.energy_margin:.3g}", self.energy_margin >= 0),
             ("clamps", "inactive" if self.clamps_inactive else "active", self.clamps_inactive),
-            ("orientation", f"least det R {self.min_determinant:.6f}", self.min_determinant > 0),
+            ("orientation", turned, self.min_determinant > 0 and branch > 0),
             ("crossings", f"{self.crossings} between nodes", self.crossings == 0),
         ]
+
+
+def stationarity_unit(program: Program, motion: Motion) -> float:
+    """The factor from the stationarity to the relative one."""
+    typical = program.objective.typical(program.model, program.task.times, motion)
+    return STEP * np.sqrt(len(motion.controls)) / typical
 
 
 def certify(program: Program, motion: Motion, multipliers: Array, tolerance: float) -> Certificate:
@@ -111,7 +133,12 @@ def certify(program: Program, motion: Motion, multipliers: Array, tolerance: flo
     multipliers, (rows, bound) = multipliers.ravel(), program.controls.inequalities
     excess = motion.controls @ rows.T - bound
     with np.errstate(all="ignore"):
-        gradient = nlp.gradient(x) + nlp.jacobian(x).T @ multipliers
+        residuals, potentials = engine.residuals(motion)
+        if physical := clamps_inactive(engine, motion, potentials):
+            gradient = nlp.gradient(x) + program.jacobian(motion).reactions(multipliers)
+        else:
+            residuals = nlp.residual(x).reshape(residuals.shape)
+            gradient = nlp.gradient(x) + nlp.jacobian(x).T @ multipliers
         on_controls = gradient[len(multipliers) :].reshape(motion.controls.shape)
         from_limits = _normal_cone(rows, excess >= -ACTIVE, on_controls)
         on_controls += from_limits
@@ -120,16 +147,21 @@ def certify(program: Program, motion: Motion, multipliers: Array, tolerance: flo
         )
         return Certificate(
             tolerance=tolerance,
-            residual_l1=float(np.abs(nlp.residual(x)).sum()),
+            residual_l1=float(np.abs(residuals).sum()),
             stationarity=float(np.linalg.norm(gradient)),
             control_violation=float(excess.max(initial=0)),
             **_bands(program, motion),
             energy_margin=float(energy_margins(program, motion, tolerance).min()),
-            clamps_inactive=clamps_inactive(engine, motion, engine.residuals(motion)[1]),
+            clamps_inactive=physical,
             min_determinant=float(model.determinants(motion.configurations).min(initial=1)),
             crossings=int((engine.crossings(motion) >= 0).sum()),
             objective_multiplier=float(1 / scale),
             normalised_multipliers=multipliers / scale,
+            relative_residual=float((np.abs(residuals) / model.own_forces).max()),
+            relative_stationarity=float(
+                np.linalg.norm(gradient) * stationarity_unit(program, motion)
+            ),
+            branch_margin=branch_margin(model, motion.configurations),
         )
 
 
@@ -144,12 +176,18 @@ def _normal_cone(rows: Array, active: np.ndarray, gradient: Array) -> Array:
 
 def _dual_norms(program: Program, motion: Motion, multipliers: Array) -> list[float]:
     """Norms of the multipliers m, and of the damping graph's normals (G'm, dt K m, -m)."""
-    size, steps = program.model.size, len(motion.controls)
-    entries = program.engine.linearise(motion, np.tile(DISSIPATION, (steps, 1))).matrix().tocoo()
-    step, own = entries.row // size, entries.row // size == entries.col // size
-    place, products = step * size + entries.col % size, entries.data * multipliers[entries.row]
-    mixed = np.bincount(place, products * (step > 0), steps * size)
-    viscous = np.bincount(place, products * own * motion.steps[step], steps * size)
+    steps = len(motion.controls)
+    damping = program.engine.linearise(motion, np.tile(DISSIPATION, (steps, 1)))
+    # A step's multipliers reach its own node and the one before, so alternate steps never meet.
+    own, lagged = np.zeros((2, steps, program.model.size))
+    for parity in (0, 1):
+        alternate = multipliers.reshape(own.shape) * (np.arange(steps)[:, None] % 2 == parity)
+        reactions = damping.reactions(alternate)[: own.size].reshape(own.shape)
+        own[parity::2], lagged[2 - parity :: 2] = (
+            reactions[parity::2],
+            reactions[1 - parity : -1 : 2],
+        )
+    mixed, viscous = (own + lagged)[1:], own * motion.steps[:, None]
     return [float(np.linalg.norm(x)) for x in (multipliers, mixed, viscous, multipliers)]
 
 

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cito_sym.dynamics.engine import Policy, Walk
+from cito_sym.dynamics.controls import Policy
+from cito_sym.dynamics.engine import Rollout
 from cito_sym.kernels.threads import LEAST_WORK, pool, thread_count
 from cito_sym.problem.program import Point
 from cito_sym.solver.line_search import along
@@ -17,22 +18,34 @@ LENGTHS = (1.0, 0.4, 0.15, 0.05)
 
 
 def corrected_trials(search: Search, qp: Qp, step: Step) -> Iterator[tuple[float, Point]]:
-    """Walk forward under the QP's feedback, for ever shorter steps.
+    """Roll out under the QP's feedback, for ever shorter steps.
 
     With threads to spare, the next lengths are tried meanwhile, and dropped if not needed.
     """
     program, motion = search.program, search.point.motion
-    tolerance, cancelled = search.step_tolerance(len(motion.controls)), np.zeros(1, dtype=np.int32)
+    tolerance, cancelled = (
+        search.step_tolerance(program, len(motion.controls)),
+        np.zeros(1, dtype=np.int32),
+    )
     count = motion.controls.shape[1]
-    saturated = (step.forces[:, :count] > 0) | (step.forces[:, count : 2 * count] > 0)
+    saturated = (step.limit_multipliers[:, :count] > 0) | (
+        step.limit_multipliers[:, count : 2 * count] > 0
+    )
     gains = np.where(saturated[..., None], 0, step.gains) if saturated.any() else step.gains
+    servo = program.engine.servo(motion.steps) * ~saturated
 
-    def attempt(length: float) -> Walk:
-        target = along(search, step, length)
+    def attempt(length: float) -> Rollout:
+        target = along(program, motion, length * step.vector)
         policy = Policy(
-            target.controls, target.configurations, motion.configurations, gains, None, qp.jacobian
+            target.controls,
+            target.configurations,
+            motion.configurations,
+            gains,
+            None,
+            qp.jacobian,
+            servo,
         )
-        return program.walk(motion.times, policy, tolerance, cancelled)
+        return program.rollout(motion.times, policy, tolerance, cancelled)
 
     width = thread_count() if motion.configurations.size > LEAST_WORK else 1
     try:
@@ -40,8 +53,8 @@ def corrected_trials(search: Search, qp: Qp, step: Step) -> Iterator[tuple[float
             mine, *others = LENGTHS[first : first + width]
             ahead = {length: pool().submit(attempt, length) for length in others}
             for length in (mine, *others):
-                walk = ahead[length].result() if length in ahead else attempt(length)
-                if walk.complete:
-                    yield length, program.point(walk.motion)
+                rollout = ahead[length].result() if length in ahead else attempt(length)
+                if rollout.complete:
+                    yield length, program.point(rollout.motion)
     finally:
         cancelled[0] = 1

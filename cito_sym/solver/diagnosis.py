@@ -20,9 +20,8 @@ def stall(search: Search, cause: str, step: int | None = None) -> Stop:
     point = search.point
     if step is None:
         feasible = point.violation <= search.run.options.tolerance
-        weights = (
-            search.multipliers if feasible and search.multipliers is not None else point.residuals
-        )
+        multipliers = search.iterate.multipliers
+        weights = multipliers if feasible and multipliers is not None else point.residuals
         step = int(np.nan_to_num(np.abs(weights), nan=np.inf).max(axis=1).argmax())
     return Stop("stalled", f"{cause}, {place(search.program.model, point.motion, step)}. {ADVICE}")
 

@@ -2,65 +2,102 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from cito_sym.checks import Array, Indices
+from cito_sym.dynamics.jacobian import SINGULAR, Jacobian
 from cito_sym.problem.program import Point
 from cito_sym.problem.tracking import proximal
 from cito_sym.solver.assistance import refine_with_assistance
-from cito_sym.solver.constraint_phase import walking_phase
+from cito_sym.solver.constraint_phase import rollout_phase
 from cito_sym.solver.correction import corrected_trials
 from cito_sym.solver.diagnosis import stall
 from cito_sym.solver.line_search import straight_trials
 from cito_sym.solver.osqp_checked import QpFailure
 from cito_sym.solver.pinning import pinned_step
 from cito_sym.solver.qp import Qp, Step, whole_step
+from cito_sym.solver.refinement import buckling_steps, checked_jacobian
 from cito_sym.solver.search import Search
 
-LEAST_DAMPING, MOST_DAMPING = 1e-9, 1e9
+FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 0.5, 1e-9, 1e9
+EARLY_BUCKLING, LATE_BUCKLING = (
+    0.3,
+    0.09,
+)  # a step less stiff than this share of its inertia is halved
 NODE_WEIGHT = 30.0  # of the configurations against the controls, in the proximal term
 
 
 class Fast:
     """See ``search.Method``.
 
+    Args:
+        scale: A typical objective per second, which sets the first damping.
+        exploring: Whether the motion is still being found, so that halving steps is cheap.
+
     Attributes:
-        damping: The weight of the proximal term, adapted as in Levenberg and Marquardt's method.
+        damping: The weight of the proximal term, relative to the scale. It is adapted as in
+            Levenberg and Marquardt's method.
     """
 
-    softness = 0.3
+    def __init__(
+        self, scale: float = 1.0, exploring: bool = False, damping: float = FIRST_DAMPING
+    ) -> None:
+        self._scale, self._exploring, self.damping = scale, exploring, damping
+        self._on_limits: Array | None = None
 
-    def __init__(self) -> None:
-        self.damping = 1.0
-        self._forces: Array | None = None
+    def afresh(self) -> Fast:
+        """The same method with nothing learnt."""
+        return Fast(self._scale, self._exploring)
+
+    def settled(self) -> Fast:
+        """The method for a motion that has taken shape, with what has been learnt."""
+        method = copy.copy(self)
+        method._exploring = False
+        return method
+
+    def linearise(self, search: Search) -> tuple[Jacobian, Indices]:
+        """Every step that is singular is halved, and so are those that are close to buckling."""
+        buckling = EARLY_BUCKLING if self._exploring else LATE_BUCKLING
+        jacobian = checked_jacobian(search, buckling)
+        soft = buckling_steps(search, jacobian, buckling, self._exploring)
+        return jacobian, np.flatnonzero(soft | (jacobian.condition == SINGULAR))
 
     def step(self, search: Search, qp: Qp) -> Step:
         """Solve with the proximal term, and more of it if the QP is too ill-conditioned."""
-        program, motion = search.program, search.point.motion
-        weights = self.damping * motion.steps
-        curvature = qp.curvature + proximal(program.model, program.controls, weights, NODE_WEIGHT)
-        if search.multipliers is not None:
-            curvature = replace(curvature, roots=program.bending.roots(motion, search.multipliers))
+        program, motion, multipliers = (
+            search.program,
+            search.point.motion,
+            search.iterate.multipliers,
+        )
+        weights = self._scale * self.damping * motion.steps
+        curvature = proximal(qp.curvature, program.model, program.controls, weights, NODE_WEIGHT)
+        if multipliers is not None:
+            pulls = program.engine.rates(motion.configurations[1:], multipliers)
+            curvature = curvature.plus(program.engine.contact_rows(motion, pulls))
         damped = replace(qp, curvature=curvature)
         try:
-            if search.run.options.qp == "whole":
+            if (
+                search.run.options.qp == "whole"
+                and program.engine.freedoms <= program.task.freedoms
+            ):
                 return whole_step(damped)
-            step = pinned_step(damped, self._forces, self.damping)
+            step = pinned_step(damped, self._on_limits, self._scale * max(self.damping, 1))
         except QpFailure as failure:
             if self.damping >= MOST_DAMPING:
                 raise stall(search, str(failure)) from failure
-            self.damping = min(100 * self.damping, MOST_DAMPING)
-            self._forces = search.multipliers = None
+            self.damping, self._on_limits = min(100 * self.damping, MOST_DAMPING), None
+            search.adopt(search.iterate.gains, None)
             return self.step(search, qp)
-        self._forces = step.forces
+        self._on_limits = step.limit_multipliers
         return step
 
     def descent(self, step: Step) -> float:
         """s'Bs."""
-        return max(float(step.vector @ step.bent), 0.0)
+        return max(float(step.vector @ step.curved), 0.0)
 
     def trials(self, search: Search, qp: Qp, step: Step) -> Iterator[tuple[float, Point]]:
         """Corrected points; and straight ones, once heavy damping has not helped."""
@@ -81,8 +118,8 @@ class Fast:
         return not stuck
 
     def restore(self, search: Search) -> Indices:
-        """Walk forward, which solves the constraint phase's equations one step at a time."""
-        return walking_phase(search)
+        """Roll out, which solves the constraint phase's equations one step at a time."""
+        return rollout_phase(search)
 
     def refine(self, search: Search, times: Array) -> None:
         """Solve for the new nodes, since a mean of two rotations is no rotation."""

@@ -1,4 +1,4 @@
-"""The l1 merit, its penalty, and the two-branch line search."""
+"""The l1 merit, and the two-branch line search."""
 
 from __future__ import annotations
 
@@ -6,10 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cito_sym.checks import Array
 from cito_sym.problem.guess import admissible
-from cito_sym.problem.program import Point
+from cito_sym.problem.program import Point, Program
 from cito_sym.solver.qp import Qp, Step
-from cito_sym.solver.search import Search, identity
+from cito_sym.solver.search import Search
 from cito_sym.symbolic.model import Motion
 
 ARMIJO = 0.02
@@ -22,15 +23,11 @@ def merit(search: Search, point: Point) -> float:
     Residuals below the floor count by their multipliers instead, which removes their noise.
     """
     excess, noise = search.excess(point), 0.0
-    if search.multipliers is not None and point.violation > 0:
-        noise = float(np.vdot(search.multipliers, point.residuals)) * (1 - excess / point.violation)
+    if search.iterate.multipliers is not None and point.violation > 0:
+        noise = float(np.vdot(search.iterate.multipliers, point.residuals)) * (
+            1 - excess / point.violation
+        )
     return point.objective + search.penalty * excess + noise
-
-
-def raise_penalty(search: Search, step: Step) -> None:
-    """Keep the penalty a margin above every step's multipliers, so that the step descends."""
-    largest = float(np.linalg.norm(step.multipliers, axis=1).max())
-    search.penalty = max(search.penalty, largest + search.run.options.penalty_margin)
 
 
 def acceptable(search: Search, trial: Point, length: float, descent: float) -> bool:
@@ -54,26 +51,27 @@ def line_search(search: Search, qp: Qp, step: Step) -> tuple[float, Point]:
     return 0.0, search.point
 
 
-def along(search: Search, step: Step, length: float) -> Motion:
-    """The straight step, with the controls kept admissible against rounding."""
-    motion = search.point.motion
-    moved = motion.at(motion.vector + length * step.vector)
-    moved.controls[:] = admissible(search.program.controls, moved.controls)
-    return moved
+def along(program: Program, motion: Motion, vector: Array) -> Motion:
+    """A motion after a step, with the controls kept admissible against rounding."""
+    nodes, split = motion.configurations, len(vector) - motion.controls.size
+    moved = program.engine.moved(nodes[1:], vector[:split])
+    controls = motion.controls + vector[split:].reshape(motion.controls.shape)
+    return Motion(
+        motion.times, np.vstack([nodes[:1], moved]), admissible(program.controls, controls)
+    )
 
 
 def straight_trials(
     search: Search, qp: Qp, step: Step, count: int
 ) -> Iterator[tuple[float, Point]]:
     """Ever shorter straight steps, each followed by its second-order correction."""
-    factor = None
+    program, factor = search.program, None
     for length in CONTRACTION ** np.arange(count):
-        trial = search.program.point(along(search, step, length))
+        trial = program.point(along(program, search.point.motion, length * step.vector))
         yield length, trial
-        factor = factor or qp.jacobian.factorise(identity(qp, 1, 1e12))
+        factor = factor or qp.jacobian.factorise(search.identity(1, 1e12))
         if trial.usable and factor:
             unexpected = trial.residuals - (1 - length) * qp.residuals
-            nodes, _ = factor.forward(np.zeros_like(trial.motion.controls), unexpected)
-            configurations = trial.motion.configurations + np.vstack([0 * nodes[:1], nodes])
-            corrected = Motion(trial.motion.times, configurations, trial.motion.controls)
-            yield length, search.program.point(corrected)
+            correction = factor.forward(np.zeros_like(trial.motion.controls), unexpected)
+            correction[unexpected.size :] = 0
+            yield length, program.point(along(program, trial.motion, correction))

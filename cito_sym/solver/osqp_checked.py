@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import signal
 import threading
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -16,18 +17,21 @@ import osqp
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
-from cito_sym.checks import Array, Indices
+from cito_sym.checks import Array
 from cito_sym.errors import CitoError
+from cito_sym.solver.pivoting import ROUNDING, excess_of, pivot_to_optimum, positive_start
 
-_ROUNDING = float(np.finfo(float).eps)
 _INFINITY = 1e30
 _ROUNDS = 50
-_DUAL_ACCURACY = 1e-9
+_DUAL_ACCURACY, _POLISHED_ACCURACY = 1e-9, 1e-14
+_DUAL_ITERATIONS, _POLISHES = 200, 3
 _STATUS = osqp.SolverStatus
 _FINISHED = (_STATUS.OSQP_SOLVED, _STATUS.OSQP_SOLVED_INACCURATE)
 _UNFINISHED = (_STATUS.OSQP_MAX_ITER_REACHED, _STATUS.OSQP_SIGINT)
 _CONTRADICTION = "the QP's constraints contradict each other"
 _signal_lock = threading.Lock()
+
+solved_by: Counter[str] = Counter()  # this process's dual QPs, by what gave their answer
 
 
 class QpFailure(CitoError):
@@ -75,7 +79,7 @@ def solve_qp(P: Any, q: Any, A: Any, lower: Any, upper: Any, accuracy: float = 1
 def solve_dual(schur: Array, violation: Array) -> Array:
     """Minimise y'Sy / 2 - violation'y over y >= 0, for a dense positive semi-definite S.
 
-    OSQP finds the active set, and pivots correct it. The rows with y > 0 are independent.
+    OSQP's answer is polished and checked. Pivoting takes over if it fails the check. The rows with y > 0 are independent.
     """
     S, target = np.asarray(schur, dtype=float), np.asarray(violation, dtype=float)
     if target.ndim != 1 or S.shape != (target.size, target.size):
@@ -90,14 +94,24 @@ def solve_dual(schur: Array, violation: Array) -> Array:
     target = scales * target / size
     if linalg.lapack.dpotrf(S + 5e-7 * np.eye(target.size))[1]:
         raise QpFailure("the reduced QP is not convex")
-    y = _pivot_to_optimum(S, target, _estimate_support(S, target))
-    if not _ROUNDING * y.max() < 1e-3:
+    for y in _dual_candidates(S, target):
+        if _solves_dual(S, target, y, _POLISHED_ACCURACY):
+            solved_by["osqp"] += 1
+            return y * scales * size
+    solved_by["pivoting"] += 1
+    y = pivot_to_optimum(S, target, np.flatnonzero(y))
+    if not ROUNDING * y.max() < 1e-3:
         raise QpFailure(_CONTRADICTION)
-    excess, terms = _excess(S, target, y)
-    allowed = np.minimum(_DUAL_ACCURACY * terms, 1e-3)
-    if not (np.where(y > 0, np.abs(excess), excess) <= allowed).all():
+    if not _solves_dual(S, target, y, _DUAL_ACCURACY):
         raise QpFailure(f"the reduced QP was not solved: it is too ill-posed, or {_CONTRADICTION}")
     return y * scales * size
+
+
+def _solves_dual(S: Array, target: Array, y: Array, accuracy: float) -> bool:
+    excess, terms = excess_of(S, target, y)
+    return bool(
+        (np.where(y > 0, np.abs(excess), excess) <= np.minimum(accuracy * terms, 1e-3)).all()
+    )
 
 
 def _largest(values: Array) -> float:
@@ -188,8 +202,8 @@ def _candidates(qp: _Qp, rough_x: Array, rough_y: Array) -> Iterator[tuple[Array
     yield rough_x, rough_y
 
 
-def _estimate_support(S: Array, target: Array) -> Indices:
-    """Where a short run of OSQP finds y > 0."""
+def _dual_candidates(S: Array, target: Array) -> Iterator[Array]:
+    """OSQP's answers to ever tighter tolerances, each polished on the rows that it finds active."""
     size = target.size
     # Built by hand, since SciPy's conversions take longer than OSQP does on small problems.
     columns, rows = np.nonzero(np.tri(size, dtype=bool))
@@ -197,73 +211,12 @@ def _estimate_support(S: Array, target: Array) -> Indices:
     P = sparse.csc_matrix((S[rows, columns], rows, counter.cumsum()), shape=S.shape)
     A = sparse.csc_matrix((np.ones(size), counter[:-1], counter), shape=S.shape)
     qp = _Qp(P, -np.maximum(target, -1e6), A, np.zeros(size), np.full(size, np.inf))
-    result = _run(_new_solver(qp, scaling=0, adaptive_rho=0, max_iter=100))
-    return np.flatnonzero(result.x + result.y > 0)
-
-
-def _excess(S: Array, target: Array, y: Array) -> tuple[Array, Array]:
-    """The violation that y leaves in each row, and the size of its terms, for S within [-1, 1]."""
-    return target - S @ y, np.abs(target) + y.sum()
-
-
-def _positive_start(S: Array, target: Array, support: Indices) -> tuple[Indices, Array, Array]:
-    """Independent rows whose equations give y > 0, their upper Cholesky factor, and that y."""
-    y = np.zeros(target.size)
-    while support.size:
-        factor, order, rank, _ = linalg.lapack.dpstrf(S[np.ix_(support, support)], tol=1e-12)
-        if not rank:
-            break
-        support, factor = support[order[:rank] - 1], np.triu(factor[:rank, :rank])
-        values = linalg.lapack.dpotrs(factor, target[support])[0]
-        if (values > 0).all():
-            y[support] = values
-            return support, factor, y
-        support = support[values > 0]
-    return support[:0], np.zeros((0, 0)), y
-
-
-def _pivot_to_optimum(S: Array, target: Array, support: Indices) -> Array:
-    """Goldfarb and Idnani's method: bring in the most violated row until none is left."""
-    support, factor, y = _positive_start(S, target, support)
-    for _ in range(100 + 10 * target.size):
-        excess, terms = _excess(S, target, y)
-        noise = np.maximum(2 * _ROUNDING * terms, 2 * _largest(excess[support]))
-        violated = np.flatnonzero(excess > noise)
-        for row in violated[np.argsort(-excess[violated])]:
-            if entered := _enter(S, target, y, support, factor, row):
-                support, factor, y = entered
-                break
-        else:
-            break
-    return y
-
-
-def _enter(
-    S: Array, target: Array, y: Array, support: Indices, factor: Array, row: int
-) -> tuple[Indices, Array, Array] | None:
-    """Raise y[row] until its equation holds, dropping rows that reach zero; None if it cannot."""
-    y = y.copy()
-    while True:
-        column = rates = np.zeros(0)
-        if support.size:
-            column = linalg.lapack.dtrtrs(factor, S[support, row], trans=1)[0]
-            rates = linalg.lapack.dtrtrs(factor, column)[0]
-        curvature, excess = S[row, row] - column @ column, max(target[row] - S[row] @ y, 0.0)
-        independent = curvature > 8 * _ROUNDING * (1 + rates @ rates)
-        full = excess / curvature if independent else np.inf
-        falling = np.flatnonzero(rates > 1e-11 * _largest(rates))
-        limits = y[support[falling]] / rates[falling]
-        step = min(full, limits.min(initial=np.inf))
-        if step == np.inf:
-            return None
-        y[support] = np.maximum(y[support] - step * rates, 0.0)
-        y[row] += step
-        if step == full:
-            grown = np.zeros((support.size + 1, support.size + 1), order="F")
-            grown[:-1, :-1], grown[:-1, -1], grown[-1, -1] = factor, column, np.sqrt(curvature)
-            return np.append(support, row), grown, y
-        leaving = falling[limits.argmin()]
-        y[support[leaving]] = 0.0
-        identity = np.eye(support.size, order="F")
-        factor = linalg.qr_delete(identity, factor, leaving, which="col", check_finite=False)[1]
-        support, factor = np.delete(support, leaving), np.asfortranarray(factor[:-1])
+    solver = _new_solver(qp, scaling=0, max_iter=_DUAL_ITERATIONS, eps_abs=1e-4, eps_rel=1e-4)
+    for tolerance in (1e-6, 1e-8, 1e-10):
+        result = _run(solver)
+        support = np.flatnonzero(result.x + result.y > 0)
+        for _ in range(_POLISHES):
+            support, _, y = positive_start(S, target, support)
+            yield y
+            support = np.union1d(support, np.flatnonzero(target > S @ y))
+        solver.update_settings(eps_abs=tolerance, eps_rel=tolerance)

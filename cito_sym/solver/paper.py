@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from cito_sym.checks import Array, Indices
+from cito_sym.dynamics.jacobian import SINGULAR, Jacobian
 from cito_sym.problem import mesh
 from cito_sym.problem.program import Point
 from cito_sym.solver.constraint_phase import newton_phase
@@ -17,7 +18,8 @@ from cito_sym.solver.lbfgs import CONDITIONING, DampedLbfgs
 from cito_sym.solver.line_search import straight_trials
 from cito_sym.solver.osqp_checked import QpFailure
 from cito_sym.solver.qp import Qp, Step, reduced_step, whole_step
-from cito_sym.solver.search import Search, identity
+from cito_sym.solver.refinement import checked_jacobian
+from cito_sym.solver.search import Iterate, Search
 
 BACKTRACKS = 45
 
@@ -25,11 +27,22 @@ BACKTRACKS = 45
 class Paper:
     """See ``search.Method``. B has one L-BFGS block for the nodes and one for the controls."""
 
-    softness = 0.0
-
     def __init__(self) -> None:
         self._blocks: list[DampedLbfgs] = []
         self._last: tuple[Array, Array, Array] | None = None
+
+    def afresh(self) -> Paper:
+        """The same method with nothing learnt."""
+        return Paper()
+
+    def settled(self) -> Paper:
+        """It treats every motion alike."""
+        return self
+
+    def linearise(self, search: Search) -> tuple[Jacobian, Indices]:
+        """Only the first step that fails the singular-value check is halved."""
+        jacobian = checked_jacobian(search)
+        return jacobian, np.flatnonzero(jacobian.condition == SINGULAR)[:1]
 
     def step(self, search: Search, qp: Qp) -> Step:
         """Update B with the last step, and solve."""
@@ -46,7 +59,7 @@ class Paper:
             block_diag(nodes.basis, controls.basis),
             np.append(nodes.weights, controls.weights),
         )
-        own = replace(qp, curvature=identity(qp, nodes.scale, controls.scale), low_rank=low_rank)
+        own = replace(qp, curvature=search.identity(nodes.scale, controls.scale), low_rank=low_rank)
         try:
             return (whole_step if search.run.options.qp == "whole" else reduced_step)(own)
         except QpFailure as failure:
@@ -83,9 +96,9 @@ class Paper:
             mesh.resampled(motion, times),
             controls=mesh.interpolate(motion.times, controls, times[1:]),
         )
-        self._last = search.gains = None
-        search.move(search.program.point(refined), "subdivision")
+        self._last = None
+        search.jump(Iterate(search.program, search.program.point(refined)), "subdivision")
 
 
 def _lagrangian_gradient(qp: Qp, multipliers: Array) -> Array:
-    return qp.gradient + qp.jacobian.matrix().T @ multipliers
+    return qp.gradient + qp.jacobian.reactions(multipliers)

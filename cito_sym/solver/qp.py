@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
 
 from cito_sym.checks import Array, Indices
-from cito_sym.dynamics.engine import Curvature, Factor, Jacobian
+from cito_sym.dynamics.curvature import Curvature
+from cito_sym.dynamics.jacobian import Factor, Jacobian
 from cito_sym.solver.osqp_checked import QpFailure, solve_dual, solve_qp
 
 ROUNDING = 1e-10
@@ -23,6 +24,7 @@ class Qp:
     Attributes:
         residuals: To be cancelled, one row a step.
         rows, slack: Each step's change of controls satisfies ``rows @ change <= slack[step]``.
+        tick: Is called between the rounds of a long solve, and may raise to end it.
     """
 
     jacobian: Jacobian
@@ -32,21 +34,11 @@ class Qp:
     rows: Array
     slack: Array
     low_rank: tuple[Array, Array] | None = None
-
-    @cached_property
-    def sparse_part(self) -> sparse.coo_array:
-        """The curvature's entries as a matrix."""
-        return self.curvature.matrix(self.residuals.shape[1], self.rows.shape[1])
-
-    @cached_property
-    def roots(self) -> sparse.csr_array:
-        """The matrix V whose V'V the curvature adds."""
-        roots, total = self.curvature.roots, len(self.gradient)
-        return roots.matrix(total) if roots else sparse.csr_array((0, total))
+    tick: Callable[[], None] = field(default=lambda: None, kw_only=True)
 
     def times(self, vector: Array) -> Array:
         """B times a vector."""
-        product = self.sparse_part @ vector + self.roots.T @ (self.roots @ vector)
+        product = self.jacobian.curved(self.curvature, vector)
         if self.low_rank is None:
             return product
         basis, weights = self.low_rank
@@ -65,14 +57,14 @@ class Step:
 
     Attributes:
         multipliers: Of the dynamics, one row a step.
-        forces: The multipliers of the control inequalities, one row a step.
-        bent: B times the step.
+        limit_multipliers: Of the control inequalities, one row a step.
+        curved: B times the step.
     """
 
     vector: Array
     multipliers: Array
-    forces: Array
-    bent: Array
+    limit_multipliers: Array
+    curved: Array
     gains: Array
 
 
@@ -81,7 +73,7 @@ def reduced_step(qp: Qp) -> Step:
     factor, zero = _factor(qp), np.zeros_like(qp.residuals)
     shift = np.zeros_like(qp.gradient)
     if qp.residuals.any():
-        shift = _joined(*factor.forward(np.zeros((len(zero), qp.rows.shape[1])), qp.residuals))
+        shift = factor.forward(np.zeros((len(zero), qp.rows.shape[1])), qp.residuals)
     gradient = qp.gradient + qp.times(shift) if qp.residuals.any() else qp.gradient
     basis, weights = qp.low_rank or (np.zeros((len(shift), 0)), np.zeros(0))
     reduced = factor.back(*qp.split(np.column_stack([gradient, basis])))[1]
@@ -96,30 +88,31 @@ def reduced_step(qp: Qp) -> Step:
         return columns - spanned @ np.linalg.solve(capacitance, (columns.T @ spanned * weights).T)
 
     def step_for(column: Array) -> tuple[Array, Array]:
-        vector = shift + _joined(*factor.forward(corrected(column).reshape(shape), zero))
+        vector = shift + factor.forward(corrected(column).reshape(shape), zero)
         if not np.isfinite(vector).all():
             raise QpFailure("the QP's step is not finite")
         return vector, qp.split(vector)[1] @ qp.rows.T - qp.slack
 
     vector, excess = step_for(free)
-    first_excess, forces = excess.ravel(), np.zeros(qp.slack.shape)
+    first_excess, on_limits = excess.ravel(), np.zeros(qp.slack.shape)
     working, columns = np.zeros(0, dtype=int), np.zeros((len(free), 0))
     while len(violated := np.setdiff1d(np.flatnonzero(excess > ROUNDING), working)):
+        qp.tick()
         working = np.append(working, violated)
         columns = np.hstack([columns, _columns(qp, factor, violated)])
-        forces.flat[working] = solve_dual(columns.T @ corrected(columns), first_excess[working])
-        vector, excess = step_for(free + columns @ forces.flat[working])
+        on_limits.flat[working] = solve_dual(columns.T @ corrected(columns), first_excess[working])
+        vector, excess = step_for(free + columns @ on_limits.flat[working])
 
-    bent = qp.times(vector)
-    nodes, controls = qp.split((qp.gradient + bent)[:, None])
-    multipliers = factor.back(nodes, controls + (forces @ qp.rows)[..., None])[0]
+    curved = qp.times(vector)
+    nodes, controls = qp.split((qp.gradient + curved)[:, None])
+    multipliers = factor.back(nodes, controls + (on_limits @ qp.rows)[..., None])[0]
     assert multipliers is not None
-    return Step(vector, multipliers[..., 0], forces, bent, factor.gains)
+    return Step(vector, multipliers[..., 0], on_limits, curved, factor.gains)
 
 
 def whole_step(qp: Qp) -> Step:
     """Give OSQP the entire sparse QP."""
-    hessian, (steps, size) = qp.sparse_part + qp.roots.T @ qp.roots, qp.residuals.shape
+    hessian, (steps, size) = qp.curvature.matrix(), qp.residuals.shape
     if qp.low_rank is not None:
         basis, weights = qp.low_rank
         hessian = hessian.toarray() + (basis * weights) @ basis.T
@@ -129,9 +122,9 @@ def whole_step(qp: Qp) -> Step:
     lower, upper = np.append(target, np.full(len(slack), -np.inf)), np.append(target, slack)
     matrix = sparse.vstack([qp.jacobian.matrix(), limits])
     vector, duals = solve_qp(hessian, qp.gradient, matrix, lower, upper)
-    multipliers, forces = duals[: len(target)], duals[len(target) :].reshape(qp.slack.shape)
+    multipliers, on_limits = duals[: len(target)], duals[len(target) :].reshape(qp.slack.shape)
     return Step(
-        vector, multipliers.reshape(steps, size), forces, qp.times(vector), _factor(qp).gains
+        vector, multipliers.reshape(steps, size), on_limits, qp.times(vector), _factor(qp).gains
     )
 
 
@@ -140,10 +133,6 @@ def _factor(qp: Qp) -> Factor:
     if factor is None:
         raise QpFailure("the QP's reduced Hessian is not positive definite")
     return factor
-
-
-def _joined(nodes: Array, controls: Array) -> Array:
-    return np.concatenate([nodes.ravel(), controls.ravel()])
 
 
 def _columns(qp: Qp, factor: Factor, inequalities: Indices) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cito_sym import checks
 from cito_sym.checks import Indices
-from cito_sym.dynamics.engine import SINGULAR, SOFT, Jacobian
+from cito_sym.dynamics.jacobian import SOFT, Jacobian
 from cito_sym.problem import mesh
 from cito_sym.problem.program import Program
 from cito_sym.solver.diagnosis import stall
@@ -15,8 +15,7 @@ from cito_sym.solver.search import Search
 PAPER_THRESHOLD = 0.01
 SHORTEST = 2.0**-12  # of the first mesh's step
 SHORTEST_SOFT = 2.0**-8
-RELUCTANCE = 0.3  # on the softness that is tolerated, once a plan has taken shape
-NEARLY_SOFT = 2.2  # on the same: once any step is too soft, those below this are halved with it
+NEARLY = 2.2  # on the buckling limit: once any step is below it, those below this go with it
 WIDESPREAD = 0.12  # of the horizon: once so much of it needs halving, all of it is halved
 MOST_GROWTH = 32  # in the number of steps
 
@@ -26,28 +25,31 @@ def singularity_threshold(program: Program, chosen: float | None) -> float:
     if chosen is not None:
         return chosen
     return min(
-        PAPER_THRESHOLD, program.model.least_mass / np.diff(program.task.times).max() ** 2 / 2
+        PAPER_THRESHOLD, program.engine.least_mass / np.diff(program.task.times).max() ** 2 / 2
     )
 
 
-def linearise(search: Search) -> tuple[Jacobian, Indices]:
-    """The Jacobian at the iterate, and the steps that fail the singular-value check.
-
-    The paper halves only the first. A method with a softness also halves the steps that are close
-    to buckling, since the search would be drawn to their singularity.
-    """
-    program, motion = search.program, search.point.motion
-    threshold = singularity_threshold(program, search.run.options.singularity_threshold)
-    softness = search.method.softness * (1 if search.exploring else RELUCTANCE)
+def checked_jacobian(search: Search, buckling: float = 0.0) -> Jacobian:
+    """The Jacobian at the iterate, with the condition of each step."""
+    threshold = singularity_threshold(search.program, search.run.options.singularity_threshold)
     with search.run.timing("derivatives"):
-        jacobian = program.engine.linearise(motion, None, threshold, softness)
-    failing, may = jacobian.condition == SINGULAR, divisible(search, SHORTEST_SOFT)
-    if softness and (may & (jacobian.condition == SOFT)).any():
-        nearly = program.engine.linearise(motion, None, 0, NEARLY_SOFT * softness)
-        soft, whole = may & (nearly.condition == SOFT), divisible(search, 0.5)
-        widespread = motion.steps[soft | ~whole].sum() > WIDESPREAD * motion.times[-1]
-        failing |= soft | (whole & (search.exploring and widespread and (soft & whole).any()))
-    return jacobian, np.flatnonzero(failing)[: None if softness else 1]
+        return search.program.jacobian(search.point.motion, threshold, buckling)
+
+
+def buckling_steps(
+    search: Search, jacobian: Jacobian, buckling: float, everywhere: bool
+) -> np.ndarray:
+    """The steps that are close to buckling, since the search would be drawn to their singularity.
+
+    With ``everywhere``, all the first mesh's steps go with them if they are widespread.
+    """
+    motion, may = search.point.motion, divisible(search, SHORTEST_SOFT)
+    if not (may & (jacobian.condition == SOFT)).any():
+        return np.zeros(len(may), dtype=bool)
+    nearly = search.program.engine.linearise(motion, None, 0, NEARLY * buckling)
+    soft, whole = may & (nearly.condition == SOFT), divisible(search, 0.5)
+    widespread = motion.steps[soft | ~whole].sum() > WIDESPREAD * motion.times[-1]
+    return soft | (whole & (everywhere and widespread and (soft & whole).any()))
 
 
 def divisible(search: Search, shortest: float = SHORTEST) -> np.ndarray:

@@ -21,7 +21,8 @@ class Iteration:
 
     Attributes:
         seconds: Since the solve began, compiling included.
-        phase: "start", "constraint", "subdivision", "continuation", "extension" or "sqp".
+        phase: "start", "constraint", "subdivision", "continuation", "extension", "lifting"
+            or "sqp".
         stationarity: An upper bound, from the last QP; infinite before the first.
         softness: How many times wider than stated the barriers were; 1 is the stated problem.
     """
@@ -49,6 +50,11 @@ class Stop(Exception):
         self.status: Status = status
 
 
+def _grace(limit: float) -> float:
+    """The seconds by which a time limit may be missed."""
+    return max(0.1 * limit, 1.0)
+
+
 class Run:
     """Counts for one window at a time; the clock runs over all of them."""
 
@@ -64,7 +70,8 @@ class Run:
         self.window, self.iterations, self.subdivisions = window, 0, 0
         self.history: list[Iteration] = []
         self._seconds: dict[str, float] = defaultdict(float)
-        self._stopped = False
+        self._stopped, self._reserve, self._pace = False, 0.0, 0.0
+        self._iterated: float | None = None
 
     def record(self, **values: Any) -> None:
         """Add a row to the history, and tell the callback."""
@@ -79,16 +86,34 @@ class Run:
 
     def begin_iteration(self) -> None:
         """Count an iteration, or stop if a limit is reached."""
+        now = time.perf_counter() - compile_seconds()
+        if self._iterated is not None:
+            latest = now - self._iterated
+            self._pace = 0.7 * self._pace + 0.3 * latest if self._pace else latest
+        self._iterated = now
         self.check_time()
         if self.iterations >= self.options.max_iterations:
             raise Stop("iteration_limit", f"stopped after {self.iterations} iterations")
         self.iterations += 1
 
+    def reserve(self, iterations: float) -> None:
+        """Say how many iterations' time it would now take to stop and hand the plan over."""
+        self._reserve = iterations
+
     def check_time(self) -> None:
-        """Stop if the time is up."""
+        """Stop if the time is up, or if one more iteration would leave too little to stop in."""
         limit = self.options.time_limit
-        if limit is not None and not self._stopped and time.perf_counter() - self._began >= limit:
+        if limit is None or self._stopped:
+            return
+        elapsed, needed = time.perf_counter() - self._began, (1 + self._reserve) * self._pace
+        if elapsed >= limit or elapsed + needed >= limit + _grace(limit) / 3:
             raise Stop("time_limit", f"stopped at the time limit of {limit:g} s")
+
+    @property
+    def overdue(self) -> bool:
+        """Whether the time limit has passed, so that stopping must take the shortest way."""
+        limit = self.options.time_limit
+        return limit is not None and time.perf_counter() - self._began >= limit + _grace(limit) / 3
 
     @contextmanager
     def timing(self, part: str) -> Iterator[None]:

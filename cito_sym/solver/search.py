@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from cito_sym.checks import Array, Indices
-from cito_sym.dynamics.engine import Curvature, Jacobian
-from cito_sym.problem.mesh import SHORTEST_STEP
+from cito_sym.dynamics.curvature import Curvature
+from cito_sym.dynamics.jacobian import Jacobian
 from cito_sym.problem.program import Point, Program
 from cito_sym.solver.qp import Qp, Step
 from cito_sym.solver.run import Run
@@ -19,13 +19,16 @@ RESIDUAL_FLOOR = 0.1  # of the tolerance: residuals below it are not penalised i
 
 
 class Method(Protocol):
-    """The choices that the paper leaves open, or that "fast" makes differently.
+    """The choices that the paper leaves open, or that "fast" makes differently."""
 
-    Attributes:
-        softness: Steps less stiff than this fraction of their inertia are halved.
-    """
+    def afresh(self) -> Method:
+        """The same method with nothing learnt."""
 
-    softness: float
+    def settled(self) -> Method:
+        """The method for a motion that has taken shape, and is costly to disturb."""
+
+    def linearise(self, search: Search) -> tuple[Jacobian, Indices]:
+        """The Jacobian at the iterate, and the steps to halve before going on."""
 
     def step(self, search: Search, qp: Qp) -> Step:
         """Solve the subproblem, given with the costs' Gauss-Newton curvature, for its own B."""
@@ -46,94 +49,139 @@ class Method(Protocol):
         """Move the search to a finer mesh."""
 
 
-@dataclass(eq=False)
-class Search:
-    """The iterate, and what is known about it.
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """A point of a program, with the gains and the multipliers of the latest QP near it, if any.
 
-    Attributes:
-        gains, multipliers: From the latest QP on this mesh, if any.
-        withdrawal: The part of the helping forces to try to take away next.
-        exploring: Whether the motion is still being found, and is cheap to disturb.
-        scale: A typical size of the objective.
-        best: The feasible point of the stated problem with the least objective, with its gains.
+    It never changes, so a search can keep one and go back to it.
     """
 
     program: Program
     point: Point
-    method: Method
-    run: Run
     gains: Array | None = None
     multipliers: Array | None = None
-    withdrawal: float = 1.0
-    exploring: bool = False
-    scale: float = 0.0
-    penalty: float = 1.0
-    stationarity: float = np.inf
-    on_move: Callable[[], None] | None = None
-    best: tuple[Point, Array | None] | None = field(default=None, init=False)
+
+
+def setback(objective: float, scale: float) -> float:
+    """A rise of the objective that a few iterations can be expected to undo."""
+    return 0.5 * abs(objective) + 0.02 * scale
+
+
+class Search:
+    """The one owner of a search's state. Others read it, and change it through these methods.
+
+    Attributes:
+        scale: A typical size of the objective.
+    """
+
+    def __init__(
+        self,
+        iterate: Iterate,
+        method: Method,
+        run: Run,
+        scale: float = 1.0,
+        watch: Callable[[Iterate], None] | None = None,
+    ) -> None:
+        self.run, self.scale, self._watch = run, scale, watch
+        self._iterate, self._method = iterate, method
+        self._penalty, self._stationarity = 1.0, np.inf
+
+    @property
+    def iterate(self) -> Iterate:
+        """Where the search stands."""
+        return self._iterate
+
+    @property
+    def program(self) -> Program:
+        """The iterate's program."""
+        return self._iterate.program
+
+    @property
+    def point(self) -> Point:
+        """The iterate's point."""
+        return self._iterate.point
+
+    @property
+    def method(self) -> Method:
+        """What chooses the steps."""
+        return self._method
+
+    @property
+    def penalty(self) -> float:
+        """The merit's weight on the residual."""
+        return self._penalty
+
+    @property
+    def stationarity(self) -> float:
+        """The latest bound on the Lagrangian's gradient."""
+        return self._stationarity
 
     def move(self, point: Point, phase: str, length: float = 0.0) -> None:
-        """Accept a point, and record it."""
-        if len(point.residuals) != len(self.point.residuals):
-            self.multipliers = None
-        self.point, steps, forces = point, len(point.residuals), self.program.assistance
-        violation = (
-            point.violation if forces is None else float(np.abs(point.residuals + forces).sum())
-        )
-        feasible = point.usable and violation <= self.run.options.tolerance and self.softness == 1
-        feasible &= point.motion.times[-1] > self.program.task.times[-1] - SHORTEST_STEP
-        if feasible and (not self.best or point.objective <= self.best[0].objective):
-            self.best = point, self.gains
-        if self.on_move:
-            self.on_move()
+        """Accept another point of the same program and mesh."""
+        self.jump(replace(self._iterate, point=point), phase, length)
+
+    def jump(self, iterate: Iterate, phase: str, length: float = 0.0) -> None:
+        """Go to any iterate, and record it."""
+        self._iterate, program, point = iterate, iterate.program, iterate.point
+        if self._watch:
+            self._watch(iterate)
+        unaided = point.residuals + (program.assistance.forces if program.assistance else 0)
         self.run.record(
             phase=phase,
             objective=point.objective,
-            residual_l1=violation,
-            stationarity=self.stationarity,
+            residual_l1=float(np.abs(unaided).sum()),
+            stationarity=self._stationarity,
             step_length=length,
-            softness=self.softness,
-            steps=steps,
+            softness=program.softness,
+            steps=len(point.residuals),
         )
 
-    @property
-    def softness(self) -> float:
-        """How many times wider than stated the program's barriers are."""
-        return self.program.softness
+    def adopt(self, gains: Array | None, multipliers: Array | None) -> None:
+        """Take the gains and the multipliers of a QP at the iterate."""
+        self._iterate = replace(self._iterate, gains=gains, multipliers=multipliers)
 
-    @property
-    def assisted(self) -> bool:
-        """Whether helping forces hold the iterate."""
-        return self.program.assistance is not None
+    def restart(self, method: Method) -> None:
+        """Go on with another method, or with the same one's memory wiped."""
+        self._method = method
+
+    def note_stationarity(self, bound: float) -> None:
+        """Keep a bound on the Lagrangian's gradient, for the history and the stop tests."""
+        self._stationarity = bound
+
+    def raise_penalty(self, multipliers: Array) -> None:
+        """Keep the penalty a margin above every step's multipliers, so that the step descends."""
+        largest = float(np.linalg.norm(multipliers, axis=1).max())
+        self._penalty = max(self._penalty, largest + self.run.options.penalty_margin)
 
     @property
     def setback(self) -> float:
-        """A rise of the objective that a few iterations can be expected to undo."""
-        return 0.5 * abs(self.point.objective) + 0.02 * self.scale
+        """The setback that the iterate can bear."""
+        return setback(self.point.objective, self.scale)
 
     def excess(self, point: Point) -> float:
-        """The residual's l1 norm, less the floor that rounding and the step solver leave."""
+        """The violation, less the floor that rounding and the step solver leave."""
         return max(point.violation - RESIDUAL_FLOOR * self.run.options.tolerance, 0.0)
 
-    def step_tolerance(self, steps: int) -> float:
-        """The residual to which a forward walk solves each of its steps."""
-        return RESIDUAL_FLOOR * self.run.options.tolerance / steps / 2
+    def step_tolerance(self, program: Program, steps: int) -> float:
+        """The residual to which a rollout solves each of its steps."""
+        share = min(1 / steps, float(program.engine.own_forces.min()))
+        return RESIDUAL_FLOOR * self.run.options.tolerance * share / 2
 
     def subproblem(self, jacobian: Jacobian) -> Qp:
-        """The QP at the iterate, with the costs' own curvature."""
-        point, program = self.point, self.program
+        """The QP at the iterate. Its curvature is the costs' own, with an unweighted metric."""
+        point, program, motion = self.point, self.program, self.point.motion
         with self.run.timing("derivatives"):
-            gradient, curvature = program.objective.expansion(program.model, point.motion)
-        rows, bound = program.controls.inequalities
-        slack = np.maximum(bound - point.motion.controls @ rows.T, 0)
+            gradient, costs = program.expansion(motion)
+            metric = program.engine.metric(motion, massive=True)
+        (steps, count), (rows, bound) = motion.controls.shape, program.controls.inequalities
+        curvature = Curvature(metric, np.zeros(steps), np.zeros((steps, count, count)), costs)
+        slack = np.maximum(bound - motion.controls @ rows.T, 0)
         residuals = point.residuals if self.excess(point) else np.zeros_like(point.residuals)
-        return Qp(jacobian, gradient, curvature, residuals, rows, slack)
+        return Qp(jacobian, gradient, curvature, residuals, rows, slack, tick=self.run.check_time)
 
-
-def identity(qp: Qp, on_nodes: float = 1.0, on_controls: float = 1.0) -> Curvature:
-    """A multiple of the identity on the nodes, and another on the controls."""
-    (steps, size), controls = qp.residuals.shape, qp.rows.shape[1]
-    index = np.append(np.arange(size), 3 * size + np.arange(controls))
-    return Curvature(
-        index, index, np.tile(np.where(index < size, on_nodes, on_controls), (steps, 1))
-    )
+    def identity(self, on_nodes: float = 1.0, on_controls: float = 1.0) -> Curvature:
+        """A multiple of the identity on the maximal coordinates, and another on the controls."""
+        motion = self.point.motion
+        (steps, count), metric = motion.controls.shape, self.program.engine.metric(motion, False)
+        diagonal = np.tile(on_controls * np.eye(count), (steps, 1, 1))
+        return Curvature(metric, np.full(steps, float(on_nodes)), diagonal)

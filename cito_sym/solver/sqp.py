@@ -11,9 +11,9 @@ from cito_sym.solver.assistance import withdraw_assistance
 from cito_sym.solver.constraint_phase import NONE
 from cito_sym.solver.diagnosis import stall
 from cito_sym.solver.energy import energy_margins
-from cito_sym.solver.line_search import line_search, merit, raise_penalty
+from cito_sym.solver.line_search import line_search, merit
 from cito_sym.solver.qp import Qp, Step
-from cito_sym.solver.refinement import linearise, subdivide
+from cito_sym.solver.refinement import subdivide
 from cito_sym.solver.search import Search
 from cito_sym.solver.stationarity import is_stationary
 
@@ -51,17 +51,18 @@ def inner_sqp(search: Search, finished: Finished) -> Indices:
     while True:
         if not search.point.usable:
             enter_working_band(search)
-        jacobian, singular = linearise(search)
+        jacobian, singular = search.method.linearise(search)
         if len(singular):
             return singular
         qp = search.subproblem(jacobian)
         with run.timing("qp"):
             step = search.method.step(search, qp)
-        search.gains, search.multipliers = step.gains, step.multipliers
-        if not search.assisted and finished(search, qp, step):
+        search.adopt(step.gains, step.multipliers)
+        search.note_stationarity(float(np.linalg.norm(step.curved)))
+        if not search.program.assistance and finished(search, qp, step):
             return NONE
         run.begin_iteration()
-        raise_penalty(search, step)
+        search.raise_penalty(step.multipliers)
         with run.timing("line_search"):
             length, point = line_search(search, qp, step)
         decrease = merit(search, search.point) - merit(search, point)

@@ -7,44 +7,58 @@ from dataclasses import replace
 import numpy as np
 
 from cito_sym.checks import Array
+from cito_sym.solver.certificate import stationarity_unit
 from cito_sym.solver.osqp_checked import QpFailure
 from cito_sym.solver.pinning import ACTIVE, pinned_step
 from cito_sym.solver.qp import Qp, Step, reduced_step
-from cito_sym.solver.search import Search, identity
+from cito_sym.solver.search import Search
 
 MARGIN = 0.98  # of the tolerance, so that the certificate's own rounding cannot undo the test
 
 
 def best_multipliers(
-    qp: Qp, forces: Array | None = None, enough: float = 0.0
+    search: Search, qp: Qp, on_limits: Array | None = None, enough: float = np.inf
 ) -> tuple[float, Array]:
     """The least norm of the Lagrangian's gradient, and the multipliers that give it.
 
-    Given the control limits' likely ``forces``, a lower bound above ``enough`` may come instead.
+    Given the control limits' likely multipliers, a lower bound above ``enough`` may come instead.
+    In joint coordinates, it is the norm of the maximal gradient that goes with it.
     """
     projection = replace(
         qp,
-        curvature=identity(qp),
+        curvature=search.identity(),
         residuals=np.zeros_like(qp.residuals),
         slack=np.where(qp.slack <= ACTIVE, 0, np.inf),
     )
     try:
-        step = pinned_step(projection, forces)
-        if step.forces.min(initial=0) < 0 and np.linalg.norm(step.vector) <= enough:
+        step = pinned_step(projection, on_limits)
+        if step.limit_multipliers.min(initial=0) < 0 and _norm(step) <= enough:
             step = reduced_step(projection)
     except QpFailure:
         return np.inf, np.zeros_like(qp.residuals)
-    return float(np.linalg.norm(step.vector)), step.multipliers
+    return _norm(step), step.multipliers
 
 
 def is_stationary(search: Search, qp: Qp, step: Step) -> bool:
     """Whether the iterate is feasible and stationary. A short step alone proves nothing."""
-    tolerance = MARGIN * search.run.options.tolerance
-    search.stationarity = float(np.linalg.norm(step.bent))
-    if search.point.violation > tolerance:
+    program, motion, tolerance = search.program, search.point.motion, search.run.options.tolerance
+    if search.point.violation > MARGIN * tolerance:
         return False
-    if step.vector @ step.bent > tolerance * np.linalg.norm(step.vector) and not qp.residuals.any():
+    nodes, controls = qp.split(step.vector)
+    rates = program.engine.rates(motion.configurations[1:], nodes)
+    slope = step.vector @ step.curved / np.hypot(np.linalg.norm(rates), np.linalg.norm(controls))
+    if slope > tolerance and not qp.residuals.any():
         return False  # the step is a feasible direction, and is too steep
     with search.run.timing("stop_test"):
-        search.stationarity, search.multipliers = best_multipliers(qp, step.forces, tolerance)
-    return search.stationarity <= tolerance
+        bound = MARGIN * tolerance * min(1, 1 / stationarity_unit(program, motion))
+        if slope > bound and not qp.residuals.any():
+            return False
+        norm, multipliers = best_multipliers(search, qp, step.limit_multipliers, bound)
+    search.note_stationarity(norm)
+    if norm <= bound:
+        search.adopt(step.gains, multipliers)
+    return norm <= bound
+
+
+def _norm(step: Step) -> float:
+    return float(np.sqrt(max(step.vector @ step.curved, 0)))

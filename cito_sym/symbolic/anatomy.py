@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
 from cito_sym import checks
-from cito_sym.checks import Array
+from cito_sym.checks import Array, Indices
 from cito_sym.symbolic.terms import affine
 
 Reading = Literal["angles", "travel", "rotation", "none"]
@@ -94,8 +95,21 @@ class Anatomy:
         joints = {joint.name: joint for joint in self.joints}
         return joints[checks.known_name(name, joints, "joint")]
 
-    def unwrapped(self, configurations: Array, first: Array) -> Array:
-        """Every angle along a motion, continuing from values near ``first``."""
-        vectors = affine(self.angles, configurations).reshape(len(configurations), len(first), 3, 3)
-        cosine, sine = np.einsum("tavk,tak->vta", vectors[:, :, :2], vectors[:, :, 2])
-        return np.unwrap(np.vstack([first, np.arctan2(sine, cosine)]), axis=0)[1:]
+    def unwrapped(self, configurations: Array, first: Array, which: Indices | None = None) -> Array:
+        """The angles along a motion, all or some, continuing from values near ``first``."""
+        rows = self.angles
+        if which is not None:
+            if not len(which):
+                return np.zeros((len(configurations), 0))
+            if (key := which.tobytes()) not in self._selections:
+                self._selections[key] = rows[(9 * which[:, None] + np.arange(9)).ravel()]
+            rows, first = self._selections[key], first[which]
+        vectors = affine(rows, configurations).T.reshape(len(first), 3, 3, len(configurations))
+        cosine, sine = np.einsum("avkt,akt->vta", vectors[:, :2], vectors[:, 2])
+        angles = np.arctan2(sine, cosine)
+        turns = np.round(np.diff(angles, axis=0, prepend=first[None]) / (2 * np.pi))
+        return angles - 2 * np.pi * np.cumsum(turns, axis=0)
+
+    @cached_property
+    def _selections(self) -> dict[bytes, sparse.csr_array]:
+        return {}

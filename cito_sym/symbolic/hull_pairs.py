@@ -46,6 +46,7 @@ class HullPairs:
         rounds: For each hull with curved parts: its index, and how many of its first vertices
             are the centres of ellipsoids.
         squares: The matrix S of each such hull's ellipsoids, {centre + S^(1/2) w : |w| <= 1}.
+        assemblies: For each hull, which set of joined bodies it is in. It is not saved.
     """
 
     poses: sparse.csr_array
@@ -59,6 +60,7 @@ class HullPairs:
     parameters: Array = field(default_factory=lambda: np.zeros((0, len(PairParameters._fields))))
     rounds: Indices = field(default_factory=lambda: _no_indices(0, 2))
     squares: Array = field(default_factory=lambda: np.zeros((0, 3, 3)))
+    assemblies: Indices | None = field(default=None, compare=False, metadata={"saved": False})
 
     @classmethod
     def empty(cls, size: int) -> HullPairs:
@@ -74,6 +76,7 @@ class HullPairs:
         """Wider barriers round inset hulls, so that the resting distance stays the same.
 
         Where a hull is too thin for its inset, the weight falls instead, and leaves a long tail.
+        A robot need not find its own limbs, so their barriers only make up for their insets.
         """
         if not len(self.pairs):
             return self
@@ -81,9 +84,13 @@ class HullPairs:
         wanted = RESTING * max(min(eps.max() * factor, WIDEST_EPS) - eps.max(), 0)
         # An inset rounds corners off, so terrain takes it all where it can: its faces just sink.
         shares = np.where(self.carriers == 0, 2.0, 0.0)
-        shares[self.pairs[self.carriers[self.pairs[:, 1]] != 0]] = 1
+        own = np.equal(
+            *(self.carriers if self.assemblies is None else self.assemblies)[self.pairs].T
+        )
+        shares[self.pairs[(self.carriers[self.pairs[:, 1]] != 0) & ~own]] = 1
         depth = np.minimum(shares * wanted, DEEPEST_INSET * self.inradii)
-        wider, resting = eps + wanted / RESTING, RESTING * eps + depth[self.pairs].mean(axis=1)
+        inset = depth[self.pairs].mean(axis=1)
+        wider, resting = eps + np.where(own, inset, wanted) / RESTING, RESTING * eps + inset
         weight = weight * unit_force(RESTING * eps, eps) / unit_force(resting, wider)
         parameters = [wider, pad, weight, eta, mu * smoothing, eps_damp]
         vertices = self.vertices - np.repeat(depth, np.diff(self.starts))[:, None] * self.insets

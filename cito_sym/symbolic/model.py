@@ -39,7 +39,7 @@ class Motion:
     configurations: Array
     controls: Array
 
-    @property
+    @cached_property
     def steps(self) -> Array:
         """The length of each step in seconds."""
         return np.diff(self.times)
@@ -192,6 +192,8 @@ class Model:
 
     def determinants(self, configurations: Array) -> Array:
         """det R of every rotation matrix, indexed by node and body."""
+        if not self.orientations:
+            return np.ones((len(configurations), 0))
         index = np.array(self.orientations, dtype=int)[:, None] + np.arange(9)
         x, y, z = np.moveaxis(configurations[:, index].reshape(len(configurations), -1, 3, 3), 2, 0)
         return np.einsum("tbk,tbk->tb", np.cross(x, y), z)

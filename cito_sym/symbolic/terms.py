@@ -21,6 +21,8 @@ from cito_sym.symbolic.graph import Graph
 from cito_sym.symbolic.smooth import Expression
 
 Role = Literal["smooth", "steep", "proximity"]
+BLUR = 0.3  # of what a barrier has been widened by: corners less prominent than this fade
+FADE = 3.0  # how far their barrier sinks, for each metre of prominence that they lack
 
 
 class Symbols(NamedTuple):
@@ -117,7 +119,12 @@ def affine(rows: sparse.csr_array, configurations: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """Every instance of one kind. Arrays have the instance first."""
+    """Every instance of one kind. Arrays have the instance first.
+
+    Attributes:
+        prominence: For corners, how far each stands out of its body, in metres. Wide barriers
+            leave out those that hardly do. It only guides the search, so it is not saved.
+    """
 
     kind: Kind
     labels: tuple[str, ...]
@@ -125,10 +132,15 @@ class Terms:
     parameters: Array
     controls: Indices
     barriers: Array
+    prominence: Array | None = field(default=None, compare=False, metadata={"saved": False})
 
     def softened(self, factor: float) -> Terms:
         """The same terms with wider inequality barriers."""
-        return replace(self, barriers=soften(self.barriers, factor))
+        barriers = soften(self.barriers, factor)
+        if self.prominence is not None:
+            blur = BLUR * (barriers - self.barriers)[..., 0]
+            barriers[..., 3] += FADE * np.maximum(blur - self.prominence[:, None], 0)
+        return replace(self, barriers=barriers)
 
     def constraints(self, configurations: Array) -> Array:
         """Equalities then inequalities, indexed by configuration, instance and constraint."""

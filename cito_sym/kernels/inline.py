@@ -1,4 +1,4 @@
-"""Prints the hull pair's CasADi formulas as C functions that inline into the loops.
+"""Prints small CasADi formulas as C functions that inline into the loops.
 
 CasADi's own generator exports its symbols and calls libm for minima, which suits neither a header
 shared by several files nor formulas of a few dozen operations.
@@ -7,10 +7,9 @@ shared by several files nor formulas of a few dozen operations.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import casadi as ca
-
-from cito_sym.symbolic.plane import plane_functions
 
 _OPERATIONS = {
     ca.OP_ADD: "{0} + {1}",
@@ -22,6 +21,8 @@ _OPERATIONS = {
     ca.OP_SQ: "{0} * {0}",
     ca.OP_TWICE: "2 * {0}",
     ca.OP_SQRT: "sqrt({0})",
+    ca.OP_SIN: "sin({0})",
+    ca.OP_COS: "cos({0})",
     ca.OP_FABS: "fabs({0})",
     ca.OP_POW: "pow({0}, {1})",
     ca.OP_CONSTPOW: "pow({0}, {1})",
@@ -34,15 +35,15 @@ _OPERATIONS = {
     ca.OP_IF_ELSE_ZERO: "{0} ? {1} : 0",
 }
 _HEADER = """\
-/* Generated from the formulas in cito_sym/symbolic/plane.py.
+/* Generated from the formulas in cito_sym/symbolic/{}.py.
  * Results may overlap arguments, and one named `sum` is added to what is there. */
 #include <math.h>
 """
 
 
-def formulas_header() -> str:
-    """The text of pair_formulas.h."""
-    return "\n".join([_HEADER, *map(_inline_function, plane_functions().values())])
+def formulas_header(module: str, functions: Iterable[ca.Function]) -> str:
+    """The text of a header with the functions of one module of ``symbolic``."""
+    return "\n".join([_HEADER.format(module), *map(_inline_function, functions)])
 
 
 def _inline_function(function: ca.Function) -> str:

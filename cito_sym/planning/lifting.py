@@ -1,0 +1,42 @@
+"""Between the stated problem and joint coordinates: in at the start, and out again at the end."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from cito_sym.dynamics.joint import JointEngine
+from cito_sym.planning.plan import Checkpoint
+from cito_sym.problem.mesh import SHORTEST_STEP
+from cito_sym.problem.program import Program
+from cito_sym.solver.assistance import assisted, withdraw_assistance
+from cito_sym.solver.search import Iterate, Search
+
+
+def first_iterate(
+    stated: Program, searched: Program, start: Checkpoint, tolerance: float
+) -> Iterate:
+    """The start in the searched program; or in the stated one, if it only needs certifying."""
+    if stated.in_joints is stated:
+        return Iterate(searched, searched.point(start.motion), start.gains)
+    whole = start.motion.times[-1] > stated.task.times[-1] - SHORTEST_STEP
+    if whole and not start.exploring and start.softness == 1:
+        point = stated.point(start.motion)
+        if point.usable and point.violation <= tolerance:
+            return Iterate(stated, point, start.gains)
+    return Iterate(searched, searched.point(searched.engine.projected(start.motion)))
+
+
+def lift(search: Search, stated: Program, quickly: bool = False) -> None:
+    """Move a plan from joint coordinates to the stated problem.
+
+    There its residual is just the joints' reactions. Helping forces bear those at first, and the
+    joints' springs take them over as the help is withdrawn. ``quickly`` steers it there with gains
+    from joint coordinates, which cost far less and disturb it a little more.
+    """
+    engine, motion = search.program.engine, search.point.motion
+    if not isinstance(engine, JointEngine):
+        return
+    gains = search.program.regulator(motion) if quickly and search.point.usable else None
+    lifted = None if gains is None else engine.lifted_gains(motion, gains)
+    search.jump(replace(assisted(stated, engine.lifted(motion)), gains=lifted), "lifting")
+    withdraw_assistance(search)

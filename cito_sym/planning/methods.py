@@ -1,0 +1,74 @@
+"""The two methods, from a start to a point that passes the stop tests."""
+
+from __future__ import annotations
+
+from cito_sym.planning.continuation import Continuation, Progress, improve
+from cito_sym.planning.keeping import Keeper
+from cito_sym.planning.lifting import first_iterate, lift
+from cito_sym.planning.meshing import choose_mesh
+from cito_sym.planning.plan import Checkpoint
+from cito_sym.planning.receding import extend, missing, pad
+from cito_sym.problem.program import Program
+from cito_sym.solver.paper import Paper
+from cito_sym.solver.search import Iterate, Search
+from cito_sym.solver.sqp import cito_solve, enter_working_band
+from cito_sym.solver.stationarity import is_stationary
+
+EXTENSION = 0.125  # of the horizon, added at a time to a window's warm start
+WORSE = 0.01  # of a feasible guess's objective
+
+
+def plan_fast(stated: Program, start: Checkpoint, keeper: Keeper) -> Iterate:
+    """Search in joint coordinates through ever narrower barriers, then certify in maximal ones."""
+    stages = Continuation(stated.in_joints, keeper)
+    exploring = start.exploring and stated.task.model.has_contact
+    first = first_iterate(
+        stated, stages.program(start.softness), start, keeper.run.options.tolerance
+    )
+    search = keeper.search(first, stages.method(exploring))
+    _make_feasible(search)
+    guess = search.iterate
+    if search.program is not stated or stated.in_joints is stated:
+        if exploring:
+            stages.soften(search)
+            choose_mesh(search)
+        while len(missing(search)):
+            extend(search, EXTENSION)
+            improve(search, Progress(most=15, patience=2, least=0.2))
+        if exploring:
+            stages.explore(search)
+        stages.sharpen(search)
+        improve(search, is_stationary)
+        if exploring and _is_better(guess, search):
+            search.restart(stages.method(exploring=False))
+            search.jump(guess, "start")
+            improve(search, is_stationary)
+        lift(search, stated)
+    cito_solve(search)
+    return search.iterate
+
+
+def plan_as_published(stated: Program, start: Checkpoint, keeper: Keeper) -> Iterate:
+    """The paper's algorithm, on the stated problem in maximal coordinates."""
+    search = keeper.search(Iterate(stated, stated.point(start.motion), start.gains), Paper())
+    if len(missing(search)):
+        pad(search)
+    _make_feasible(search)
+    cito_solve(search)
+    return search.iterate
+
+
+def _make_feasible(search: Search) -> None:
+    enter_working_band(search)
+    search.program.require_finite_costs(search.point.motion)
+
+
+def _is_better(guess: Iterate, search: Search) -> bool:
+    """Whether continuation has ended at something worse than a feasible guess."""
+    point, whole = guess.point, guess.point.motion.times[-1] == search.point.motion.times[-1]
+    feasible = guess.program.softness == 1 and point.violation <= search.run.options.tolerance
+    return (
+        whole
+        and feasible
+        and search.point.objective - point.objective > WORSE * abs(point.objective)
+    )
