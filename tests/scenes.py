@@ -5,6 +5,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 import cito_sym as cito
+from cito_sym.scene.description import Motor
+from cito_sym.scene.shapes import Ellipsoid
+from cito_sym.scene.transmissions import Coupling, Reaction, Span, Tendon, Wrench
 
 G = 9.81
 X, Y, Z = np.eye(3)
@@ -107,6 +110,31 @@ def weld_and_own_terms():
     return scene
 
 
+def tendons_and_wrenches():
+    """What only robot files can state."""
+    scene = _two_links()
+    scene.add_hinge("hip", None, "a", anchor=(0, 0, 1.2), axis=Y, friction=0.1)
+    scene.add_hinge("elbow", "a", "b", anchor=ELBOW, axis=X)
+    parts, span = scene._parts, Span(("b", None), np.array([[0.4, 0.1, 1.1], [0.4, 0.1, 1.6]]))
+    cord = {"limits": (0.49, 0.8), "stiffness": 30, "slack": (0.2, 0.4), "damping": 1}
+    parts.tendons["cord"] = Tendon("cord", {"hip": 0.1}, (span,), **cord)
+    follower, leader = Tendon("elbow", {"elbow": 1.0}), Tendon("hip", {"hip": 1.0})
+    parts.couplings.append(Coupling("cam", follower, leader, np.array([0, 0.5, 0.3])))
+    jet = Wrench("b", "b", np.array([0.4, 0, 1.0]), X + Z, Y, Reaction("a", 1.1 * Z, "a"))
+    parts.motors["winch"] = Motor("winch", 5.0, tendon="cord")
+    parts.motors["jet"] = Motor("jet", 2.0, wrenches=(jet,))
+    return scene
+
+
+def round_on_ground():
+    scene = cito.Scene(barriers=SOFT)
+    scene.add_ground(0.6)
+    shapes = [cito.Sphere(0.1), Ellipsoid((0.15, 0.12, 0.1), position=(0.3, 0, 0))]
+    motion = {"velocity": (0.3, 0.1, 0), "angular_velocity": (1, 0, 0)}
+    scene.add_body("box", shapes, mass=1.0, position=(0, 0, 0.112), **motion)
+    return scene
+
+
 def on_ground():
     scene = cube((0, 0, -G), barriers=SOFT, position=(0, 0, 0.112), velocity=(0.3, 0.1, 0))
     scene.add_ground(0.7)
@@ -161,7 +189,9 @@ EVERY_TERM = [
     universal_and_ball,
     compound_and_mimic,
     weld_and_own_terms,
+    tendons_and_wrenches,
     on_ground,
+    round_on_ground,
     stacked_on_a_slab,
     touching_itself,
     planar_push,

@@ -15,19 +15,13 @@ import scenes
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import Reference
 from scenes import UNEVEN, X, Z, near_the_start
-from scipy import sparse
+from scipy.linalg import block_diag
 
 import cito_sym as cito
-from cito_sym.dynamics.engine import (
-    REGULAR,
-    SINGULAR,
-    SOFT,
-    ControlSet,
-    Curvature,
-    PairContacts,
-    Policy,
-    Roots,
-)
+from cito_sym.dynamics.controls import ControlSet, Policy
+from cito_sym.dynamics.curvature import Blocks, Curvature
+from cito_sym.dynamics.engine import PairContacts
+from cito_sym.dynamics.jacobian import REGULAR, SINGULAR, SOFT
 from cito_sym.dynamics.maximal import MaximalEngine
 from cito_sym.kernels import threads
 from cito_sym.models import ant
@@ -52,16 +46,20 @@ def curvature_of(model, sign=1):
     It is given for the engine, and as a dense matrix on all four nodes and then the controls.
     """
     n, m, random = model.size, model.control_count, np.random.default_rng(3)
-    outer = Roots(np.array([0, 2, 2]), sparse.csr_array(random.standard_normal((3, 2 * n))))
-    roots = random.standard_normal((3, 2 * n + m, 2 * n + m))
-    blocks, dense = sign * roots @ roots.transpose(0, 2, 1), np.zeros((4 * n + 3 * m,) * 2)
-    for i, block in enumerate(blocks):
+    width, lower = 2 * n + m, np.tril_indices(n)
+    rows, weights = random.standard_normal((3, width, width)), sign * random.uniform(1, 2, 3)
+    roots = [random.standard_normal((3, size, size)) for size in (n, m)]
+    metric, on_controls = (root @ root.transpose(0, 2, 1) for root in roots)
+    weights, on_controls = (weights, on_controls) if sign > 0 else (1e6 * weights, -on_controls)
+    dense = np.zeros((4 * n + 3 * m,) * 2)
+    for i in range(3):
         own = np.r_[(i + 1) * n + np.arange(n), i * n + np.arange(n), 4 * n + i * m + np.arange(m)]
-        rows = outer.rows.toarray()[outer.steps == i]
-        dense[np.ix_(own, own)] += block + np.pad(rows.T @ rows, (0, m))
-    index = np.append(np.arange(2 * n), 3 * n + np.arange(m))
-    entries = np.repeat(index, len(index)), np.tile(index, len(index)), blocks.reshape(3, -1)
-    return Curvature(*entries, outer), dense
+        diagonal = block_diag(weights[i] * metric[i], np.zeros((n, n)), on_controls[i])
+        dense[np.ix_(own, own)] += diagonal + rows[i].T @ rows[i]
+    triangles = Blocks.repeated(np.cumsum(np.arange(n + 1)), lower[1], metric[:, *lower])
+    pattern = width * np.arange(width + 1), np.tile(np.arange(width), width)
+    outer = Blocks.repeated(*pattern, rows.reshape(3, -1))
+    return Curvature(triangles, weights, on_controls, (outer,)), dense
 
 
 @functools.cache
@@ -115,6 +113,16 @@ def test_conditions():
 
 
 @every_scene
+def test_products_are_those_of_the_whole_matrices(build):
+    model, motion = case(build)
+    (curvature, dense), n = curvature_of(model), model.size
+    jacobian, vector = MaximalEngine(model).linearise(motion), np.cos(np.arange(len(dense) - n))
+    assert_close(curvature.matrix().toarray(), dense[n:, n:])
+    assert_close(jacobian.curved(curvature, vector), dense[n:, n:] @ vector)
+    assert_close(jacobian.reactions(vector[: 3 * n]), jacobian.matrix().T @ vector[: 3 * n])
+
+
+@every_scene
 def test_sweeps_solve_the_whole_optimality_system(build):
     model, motion = case(build)
     n, m, random = model.size, model.control_count, np.random.default_rng(4)
@@ -125,13 +133,13 @@ def test_sweeps_solve_the_whole_optimality_system(build):
     exact = np.linalg.solve(optimality_system(hessian, matrix), -np.pad(gradient, (0, 3 * n)))
 
     reduced = factor.back(on_nodes, on_controls)[1][..., 0]
-    step = np.append(*factor.forward(reduced, np.zeros((3, n))))
+    step = factor.forward(reduced, np.zeros((3, n)))
     assert_allclose(step, exact[: len(step)], atol=1e-7)
     pull = np.split(hessian @ step + gradient, [3 * n])
     multipliers = factor.back(pull[0].reshape(3, n, 1), pull[1].reshape(3, m, 1))[0]
     assert_close(multipliers.ravel(), exact[len(step) :], 1e-6)
     residuals = random.standard_normal((3, n))
-    assert_close(matrix @ np.append(*factor.forward(reduced, residuals)), -residuals.ravel(), 1e-7)
+    assert_close(matrix @ factor.forward(reduced, residuals), -residuals.ravel(), 1e-7)
 
 
 @every_scene
@@ -198,9 +206,9 @@ def test_a_walk_follows_its_policy_within_the_control_set(sensed):
     assert engine.rollout(UNEVEN, policy, free, 1e-9, cancelled=np.ones(1, np.int32)).solved == 0
 
 
-def test_kicks_add_to_the_velocity():
+def test_helping_forces_add_to_the_momentum():
     model, kicks = cito.System(3.0, [0.0], [1.0])._lower(), np.array([[1.0], [-3.0], [0.5]])
-    policy = Policy(np.zeros((3, 0)), kicks=kicks)
+    policy = Policy(np.zeros((3, 0)), help=3 * kicks / np.diff(UNEVEN)[:, None])
     motion = MaximalEngine(model).rollout(UNEVEN, policy, ControlSet.of(model), 1e-9).motion
     assert_allclose(model.velocities(motion)[:, 0], [1, 2, -1, -0.5])
 

@@ -38,7 +38,8 @@ def test_jacobian(build):
 
 
 def test_the_shared_scenes_hold_every_kind_of_term():
-    used = {terms.kind.name for build in scenes.EVERY_TERM for terms in build()._lower().terms}
+    models = [build()._lower() for build in scenes.EVERY_TERM]
+    used = {terms.kind.name for model in models for terms in model.terms + model.branches}
     assert used >= {name for name, item in vars(kinds).items() if hasattr(item, "cache_info")}
 
 

@@ -50,7 +50,8 @@ class JointEngine(Engine):
 
     def inverse_mass(self, forces: Array) -> Array:
         """See ``Engine``."""
-        return np.linalg.solve(self.mass_matrix(self.model.start.configuration), forces)
+        mass = self.mass_matrix(self.model.start.configuration)
+        return np.asarray(np.linalg.solve(mass, forces), dtype=float)
 
     def metric(self, motion: Motion, massive: bool) -> Blocks:
         """See ``Engine``. The joints' added coordinates count for nothing."""
