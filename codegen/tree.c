@@ -15,7 +15,7 @@ static void read_frame(const cito_tree *tree, int link, const double *x, double 
         return;
     }
     memcpy(frame, WORLD, sizeof WORLD);
-    if (link < 0) return;
+    if (link < 0 || slot[0] < 0) return;
     frame[0] = x[slot[0]], frame[1] = x[slot[1]];
     frame[3] = frame[7] = x[slot[3]], frame[4] = x[slot[4]], frame[6] = -frame[4];
 }

@@ -57,15 +57,23 @@ def wide_hinges_and_armature():
     return scene
 
 
-def four_bar():
+def four_bar(geared=False):
     scene, rod = cito.Scene(barriers=SOFT), cito.Box((0.05, 0.05, 0.3))
     for name, x in (("left", 0), ("right", 0.5)):
         scene.add_body(name, rod, mass=0.5, position=(x, 0, 0.8), group="linkage")
         scene.add_hinge(f"{name} top", None, name, anchor=(x, 0, 1), axis=Y, effort=2.0)
     scene.add_body("bar", CUBE, mass=1.0, position=(0.3, 0, 0.55), group="linkage")
     scene.add_hinge("left end", "left", "bar", anchor=(0, 0, 0.6), axis=Y)
-    scene.add_ball("right end", "right", "bar", anchor=(0.6, 0, 0.5))
+    if geared:
+        scene.add_hinge("right end", "right", "bar", anchor=(0.6, 0, 0.5), axis=Y, armature=0.01)
+    else:
+        scene.add_ball("right end", "right", "bar", anchor=(0.6, 0, 0.5))
     return scene
+
+
+def geared_four_bar():
+    """The joint that closes the loop has a coordinate of its own."""
+    return four_bar(geared=True)
 
 
 def planar_arm():
@@ -80,7 +88,7 @@ def planar_arm():
 TREES = [
     *(build for build in scenes.EVERY_TERM if build is not scenes.coupled_system),
     *(reversed_joints, floating_with_a_reversed_compound, floating_on_a_ball),
-    *(wide_hinges_and_armature, four_bar, planar_arm),
+    *(wide_hinges_and_armature, four_bar, geared_four_bar, planar_arm),
 ]
 every_tree = pytest.mark.parametrize("build", TREES)
 
@@ -128,6 +136,7 @@ def test_the_joints_hold_exactly_however_far_the_freedoms_move(build):
     broken = {label for label, size in equalities(stated, maximal).items() if size > 1e-12}
     assert broken == {
         four_bar: {"joint 'right end'"},
+        geared_four_bar: {"joint 'right end'"},
         scenes.compound_and_mimic: {"joint 'elbow'"},
         scenes.tendons_and_wrenches: {"coupling 'cam'"},
     }.get(build, set())
@@ -144,8 +153,9 @@ def test_the_freedoms_span_all_that_the_joints_allow(build):
     assert_allclose(engine.tangents(node)[0], slopes.T, atol=1e-9)
     assert np.linalg.matrix_rank(slopes[: stated.size], 1e-6) == engine.freedoms
     parts = build()._parts
-    joints = parts.joints[: -1 if build is four_bar else None]
+    joints = parts.joints[: -1 if build in (four_bar, geared_four_bar) else None]
     free = (len(parts.moving) - len(joints)) * (3 if parts.planar else 6)
+    free += build is geared_four_bar
     assert engine.freedoms == free + sum(len(joint.axes) for joint in joints)
 
 

@@ -46,7 +46,8 @@ class JointEngine(Engine):
     def own_forces(self) -> Array:
         """See ``Model.own_forces``."""
         slots = self.tree.slots[self.tree.links]
-        return self.stated.own_forces[np.where(self.tree.kinds == SLIDER, slots[:, 0], slots[:, 3])]
+        moved = np.where(self.tree.kinds == SLIDER, slots[:, 0], slots[:, 3])
+        return self.stated.own_forces[np.where(moved < 0, self.tree.coordinates, moved)]
 
     def inverse_mass(self, forces: Array) -> Array:
         """See ``Engine``."""

@@ -60,11 +60,21 @@ def spanning_tree(
     table, spanning = TermTable(), {link.joint for link in links if link.joint}
     wider = Layout(parts, added.names)
     JointTerms(parts, wider, scales, table, spanning)
-    freedoms = [each for chain in chains for each in reversed(chain)]
     number = {link.body: index for index, link in enumerate(links)}
+    parents = [number[link.above] if link.above else -1 for link in links]
+    slots = [_slots(layout.first[link.body], parts.planar) for link in links]
+    for axis in (a for joint in parts.joints if joint not in spanning for a in joint.axes):
+        if axis.name in layout.own:
+            kind = HINGE if axis.kind == "hinge" else SLIDER
+            chains.append([_Freedom(kind, axis.axis, axis.anchor, layout.own[axis.name])])
+            parents.append(-1)
+            slots.append([-1] * 12)
+            rests.append(WORLD.T.ravel())
+            axes.append([*axis.axis, *axis.anchor, axis.start])
+    freedoms = [each for chain in chains for each in reversed(chain)]
     return Tree(
-        np.array([number[link.above] if link.above else -1 for link in links]),
-        np.array([_slots(layout.first[link.body], parts.planar) for link in links]),
+        np.array(parents),
+        np.array(slots),
         np.array(rests),
         np.cumsum([0, *map(len, chains)]),
         np.array([each.kind for each in freedoms], dtype=int),

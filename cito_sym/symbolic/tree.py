@@ -41,7 +41,8 @@ class Readings:
 class Tree:
     """Links, the freedoms between each and its parent, and the joints' terms on those.
 
-    A frame is twelve numbers: a body's centre of mass, then its principal axes.
+    A frame is twelve numbers: a body's centre of mass, then its principal axes. If a joint that
+    closes a loop has coordinates of its own, each is the freedom of a last link with no slots.
 
     Attributes:
         parents: Each link's parent, or -1 for the world.
