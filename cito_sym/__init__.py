@@ -9,6 +9,7 @@ from cito_sym.errors import CitoError, CitoWarning
 from cito_sym.export.standalone import casadi_functions, generate_c
 from cito_sym.problem.problem import Problem
 from cito_sym.robots.load import load_robot
+from cito_sym.scene.height_field import HeightField
 from cito_sym.scene.joints import Axis
 from cito_sym.scene.scene import Scene
 from cito_sym.scene.shapes import Box, Capsule, Cylinder, Hull, Sphere
@@ -24,6 +25,7 @@ __all__ = [
     "CitoError",
     "CitoWarning",
     "Cylinder",
+    "HeightField",
     "Hull",
     "Problem",
     "Scene",

@@ -13,7 +13,7 @@ static void describe(cito_work *work, int index, double *row)
     cito_poses(work, index, work->before.feature, old);
     cito_rates(work, index, poses, rates);
     for (int k = LOAD; k < COLUMNS; k++) row[k] = 0;
-    row[PAIR] = index;
+    row[PAIR] = cito_listed_pair(work->model, index);
     row[GAP] = cito_pair_distance(&pair, poses, work->pair_work);
     if (cito_pair_grip(&pair, old, &value, grip, work->pair_work) == CITO_TOUCHING) {
         cito_grip_report(&pair, grip, rates, row + POINT, normal, &load, row + SLIP);
@@ -69,7 +69,8 @@ void cito_clearances(const cito_model *model, int nodes, const double *configura
                 double poses[24];
                 cito_poses(&work, work.near[k], work.here.feature, poses);
                 double gap = cito_pair_distance(&pair, poses, work.pair_work);
-                if (gap < distance[i]) distance[i] = gap, nearest[i] = work.near[k];
+                if (gap < distance[i])
+                    distance[i] = gap, nearest[i] = cito_listed_pair(model, work.near[k]);
             }
         }
     }

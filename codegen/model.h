@@ -46,7 +46,7 @@ typedef struct {
 typedef struct {
     int size, freedoms, controls, features, constraints, groups, instances;
     const cito_tree *tree; /* NULL in maximal coordinates, where all coordinates are freedoms */
-    int first_pose, hulls, moving_hulls, pairs;
+    int first_pose, hulls, moving_hulls, pairs, fields;
     double smoothing;
     cito_sparse mass, feature;
     const double *feature_offset, *gravity, *stride, *barrier;
@@ -59,6 +59,8 @@ typedef struct {
     const double *pair_parameter;
     const int *hull_rounds;    /* with hull_square, as in cito_hull */
     const double *hull_square; /* 3 x 3 for each hull */
+    const int *grid;           /* of each height field: its rows, its columns and its first depth */
+    const double *depth;
     double reach; /* the greatest distance at which a pair acts */
 } cito_model;
 

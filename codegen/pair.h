@@ -15,6 +15,7 @@ typedef struct {
     const double *vertices; /* count x 3, body frame */
     int rounds;             /* this many of the first vertices are the centres of ellipsoids, */
     const double *square;   /* each {centre + S^(1/2) w : |w| <= 1} for this 3 x 3 matrix S */
+    double own[18];         /* the vertices, if `vertices` is NULL: those of a small passing hull */
 } cito_hull;
 
 typedef struct {

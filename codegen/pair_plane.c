@@ -65,9 +65,9 @@ static void place_vertices(const cito_pair *pair, const double *poses, const pai
         for (int k = 0; k < hull->count; k++, count++) {
             grip_vertex *vertex = grip->vertices + count;
             double point[3];
-            turn(pose, hull->vertices + 3 * k, point);
+            turn(pose, vertices_of(hull) + 3 * k, point);
             for (int i = 0; i < 3; i++) vertex->point[i] = point[i] += origin[i];
-            memcpy(vertex->body, hull->vertices + 3 * k, sizeof vertex->body);
+            memcpy(vertex->body, vertices_of(hull) + 3 * k, sizeof vertex->body);
             vertex->side = h ? -1 : 1;
             vertex->index = count;
             face_plane(pair, grip, across, vertex);

@@ -75,20 +75,25 @@ static inline void turn_back(const double *pose, const double *direction, double
     for (int j = 0; j < 3; j++) local[j] = dot(pose + 3 + 3 * j, direction);
 }
 
+static inline const double *vertices_of(const cito_hull *hull) {
+    return hull->vertices ? hull->vertices : hull->own;
+}
+
 /* The point that lies furthest along sign * direction, in the body frame. */
 static inline void support(const cito_hull *hull, const double *direction, double sign,
                            double *point) {
     const double along[3] = {sign * direction[0], sign * direction[1], sign * direction[2]};
     double arm[3] = {0, 0, 0}, reach = 0, furthest = -INFINITY;
+    const double *vertices = vertices_of(hull);
     int best = 0;
     if (hull->rounds) round_arm(hull->square, along, arm, &reach);
     for (int k = 0; k < hull->count; k++) {
-        const double height = dot(hull->vertices + 3 * k, along) + (k < hull->rounds ? reach : 0);
+        const double height = dot(vertices + 3 * k, along) + (k < hull->rounds ? reach : 0);
         best = height > furthest ? k : best;
         furthest = height > furthest ? height : furthest;
     }
     for (int i = 0; i < 3; i++)
-        point[i] = hull->vertices[3 * best + i] + (best < hull->rounds ? arm[i] : 0);
+        point[i] = vertices[3 * best + i] + (best < hull->rounds ? arm[i] : 0);
 }
 
 static inline int pose_offset(const grip_vertex *vertex) { return vertex->side > 0 ? 0 : POSE; }
@@ -102,7 +107,7 @@ static inline const double *round_centre(const cito_pair *pair, const grip_verte
     const cito_hull *hull = hull_of(pair, vertex);
     if (!hull->rounds) return NULL;
     const int index = (int)vertex->index - (vertex->side > 0 ? 0 : pair->a.count);
-    return index < hull->rounds ? hull->vertices + 3 * index : NULL;
+    return index < hull->rounds ? vertices_of(hull) + 3 * index : NULL;
 }
 
 /* Adds what follows from a round vertex's moving over its ellipsoid. by_body[3][rows] holds the

@@ -8,22 +8,25 @@ static const double SHRINK = 0.6;   /* and, when nearer, what part of the gap mu
 
 int cito_pose_row(const cito_model *model, int index, int side)
 {
-    return model->first_pose + 12 * model->hull_carrier[model->pair[2 * index + side]];
+    const int hull = model->pair[2 * cito_listed_pair(model, index) + side];
+    return model->first_pose + 12 * model->hull_carrier[hull];
 }
 
 static cito_hull hull_at(const cito_model *model, int h)
 {
     const int *start = model->hull_start + h;
     return (cito_hull){start[1] - start[0], model->vertex + 3 * start[0], model->hull_rounds[h],
-                       model->hull_square + 9 * h};
+                       model->hull_square + 9 * h, {0}};
 }
 
 cito_pair cito_pair_at(const cito_model *model, int index)
 {
-    const int *hulls = model->pair + 2 * index;
-    const double *p = model->pair_parameter + 6 * index;
-    return (cito_pair){hull_at(model, hulls[0]), hull_at(model, hulls[1]),
-                       p[0], p[1], p[2], p[3], p[4], p[5]};
+    const int listed = cito_listed_pair(model, index), *hulls = model->pair + 2 * listed;
+    const double *p = model->pair_parameter + 6 * listed;
+    cito_pair pair = {hull_at(model, hulls[0]), hull_at(model, hulls[1]),
+                      p[0], p[1], p[2], p[3], p[4], p[5]};
+    if (index != listed) cito_cell_at(model, index, &pair.b);
+    return pair;
 }
 
 void cito_poses(const cito_work *work, int index, const double *feature, double *poses)
@@ -59,8 +62,9 @@ static inline int apart(const double *a, const double *b, double reach)
     return 0;
 }
 
-/* Lists the pairs whose boxes come within `reach`, anywhere along `change` if that is given. */
-void cito_find_near(cito_work *work, const double *feature, const double *change, double reach)
+/* Lists the pairs whose boxes come within `reach`, anywhere up to `length` along any `change`. */
+static void find_near(cito_work *work, const double *feature, const double *change, double length,
+                      double reach)
 {
     const cito_model *model = work->model;
     double all[6] = {INFINITY, INFINITY, INFINITY, -INFINITY, -INFINITY, -INFINITY};
@@ -70,7 +74,7 @@ void cito_find_near(cito_work *work, const double *feature, const double *change
         for (int k = 0; k < 3; k++) box[k] = INFINITY, box[3 + k] = -INFINITY;
         grow_box(model->hull_box + 6 * h, feature + row, box, box + 3);
         if (change) {
-            for (int k = 0; k < 12; k++) moved[k] = feature[row + k] + change[row + k];
+            for (int k = 0; k < 12; k++) moved[k] = feature[row + k] + length * change[row + k];
             grow_box(model->hull_box + 6 * h, moved, box, box + 3);
         }
         for (int k = 0; k < 3; k++) {
@@ -78,7 +82,7 @@ void cito_find_near(cito_work *work, const double *feature, const double *change
             if (box[3 + k] > all[3 + k]) all[3 + k] = box[3 + k];
         }
     }
-    work->near_count = 0;
+    work->near_count = work->crowded = 0;
     for (int b = 0; b < model->hulls; b++) {
         const double *box = work->box + 6 * (b < model->moving_hulls ? b : 0);
         const double *local = model->hull_box + 6 * b;
@@ -88,20 +92,34 @@ void cito_find_near(cito_work *work, const double *feature, const double *change
                 fixed[k] = local[k] - local[3 + k], fixed[3 + k] = local[k] + local[3 + k];
             if (apart(all, box = fixed, reach)) continue;
         }
-        for (int index = model->pair_start[b]; index < model->pair_start[b + 1]; index++)
-            if (!apart(work->box + 6 * model->pair[2 * index], box, reach))
+        for (int index = model->pair_start[b]; index < model->pair_start[b + 1]; index++) {
+            const double *moving = work->box + 6 * model->pair[2 * index];
+            if (apart(moving, box, reach)) continue;
+            if (b < model->hulls - model->fields)
                 work->near[work->near_count++] = index;
+            else
+                cito_find_cells(work, index, moving, reach);
+        }
     }
 }
 
-/* Lists the pairs that may act, anywhere along `change` if that is given. The planes that kept
- * pairs clear are remembered between calls; with `search`, those that have failed are renewed. */
-void cito_find_acting(cito_work *work, const double *feature, const double *change, int search)
+void cito_find_near(cito_work *work, const double *feature, const double *change, double reach)
+{
+    find_near(work, feature, change, 1, reach);
+}
+
+/* Drops from the list the pairs that a plane keeps clear, anywhere along `change` if that is given.
+ * The planes are remembered between calls; with `search`, those that have failed are renewed.
+ * Cells of height fields have none, and stay. */
+static void keep_acting(cito_work *work, const double *feature, const double *change, int search)
 {
     int count = 0;
-    cito_find_near(work, feature, change, work->model->reach);
     for (int k = 0; k < work->near_count; k++) {
         const int index = work->near[k];
+        if (index >= work->model->pairs) {
+            work->near[count++] = index;
+            continue;
+        }
         const cito_pair pair = cito_pair_at(work->model, index);
         double poses[24], later[24];
         cito_poses(work, index, feature, poses);
@@ -113,6 +131,13 @@ void cito_find_acting(cito_work *work, const double *feature, const double *chan
     work->near_count = count;
 }
 
+/* Lists the pairs that may act, anywhere along `change` if that is given. */
+void cito_find_acting(cito_work *work, const double *feature, const double *change, int search)
+{
+    cito_find_near(work, feature, change, work->model->reach);
+    keep_acting(work, feature, change, search);
+}
+
 /* Finds the loads at the previous node, which set this step's friction. */
 int cito_find_grips(cito_work *work)
 {
@@ -120,7 +145,7 @@ int cito_find_grips(cito_work *work)
     if (!work->model->pairs || work->scale[CITO_DISSIPATION] == 0) return CITO_OK;
     cito_find_acting(work, work->before.feature, NULL, 1);
     for (int k = 0; k < work->near_count; k++) {
-        if (work->grip_count == work->grip_room) return CITO_NO_ROOM;
+        if (work->crowded || work->grip_count == work->grip_room) return CITO_NO_ROOM;
         cito_pair pair = cito_pair_at(work->model, work->near[k]);
         double poses[24], value, *grip = work->grip + work->grip_size * (size_t)work->grip_count;
         if (pair.eta == 0) continue;
@@ -186,6 +211,7 @@ int cito_add_pairs(cito_work *work, cito_sums *sums)
     int status = CITO_OK;
     if (!model->pairs) return status;
     cito_find_acting(work, work->here.feature, NULL, 0);
+    if (work->crowded) return CITO_NO_ROOM;
     for (int k = 0; k < work->near_count; k++) {
         cito_pair pair = cito_pair_at(model, work->near[k]);
         double poses[24], value, *hessian = sums->hessian ? work->local_matrix : NULL;
@@ -238,7 +264,10 @@ double cito_pairs_room(cito_work *work, int only_if_blocked)
 {
     double length = 1, from[24], to[24], change[24];
     if (!work->model->pairs) return length;
-    cito_find_acting(work, work->here.feature, work->change, 0);
+    do
+        find_near(work, work->here.feature, work->change, length, work->model->reach);
+    while (work->crowded && (length /= 2) > 1e-9);
+    keep_acting(work, work->here.feature, work->change, 0);
     for (int k = 0; k < work->near_count; k++) {
         cito_pair pair = cito_pair_at(work->model, work->near[k]);
         cito_poses(work, work->near[k], work->here.feature, from);
@@ -265,12 +294,14 @@ int cito_crossing(const cito_model *model, const double *from, const double *to,
     cito_pose_features(model, from, 1, work.here.feature);
     cito_pose_features(model, work.rate, 0, work.change);
     cito_find_near(&work, work.here.feature, work.change, 0);
+    if (work.crowded) return cito_listed_pair(model, work.near[work.near_count - 1]);
     for (int k = 0; k < work.near_count; k++) {
         cito_pair pair = cito_pair_at(model, work.near[k]);
         cito_poses(&work, work.near[k], work.here.feature, start);
         poses_along(&work, work.near[k], 1, end, change);
         double margin = 1e-4 * cito_pair_reach(&pair);
-        if (cito_pair_impact(&pair, start, end, margin, work.pair_work) <= 1) return work.near[k];
+        if (cito_pair_impact(&pair, start, end, margin, work.pair_work) <= 1)
+            return cito_listed_pair(model, work.near[k]);
     }
     return -1;
 }

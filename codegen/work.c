@@ -4,6 +4,8 @@
 
 #include "work.h"
 
+enum { MOST_NEAR_CELLS = 65536, MOST_GRIPPED_CELLS = 2048 }; /* halves of cells of height fields */
+
 static double *take(double *memory, size_t *used, size_t count)
 {
     double *start = memory ? memory + *used : NULL;
@@ -40,6 +42,8 @@ size_t cito_carve(const cito_model *model, cito_work *work, double *memory)
     work->grip_size = cito_grip_size(vertices);
     work->grip_room = 256 + 32 * model->moving_hulls;
     if (work->grip_room > model->pairs) work->grip_room = model->pairs;
+    work->grip_room += model->fields ? MOST_GRIPPED_CELLS : 0;
+    work->near_room = model->pairs + (model->fields ? MOST_NEAR_CELLS : 0);
     work->near_count = work->grip_count = 0;
 
     const size_t stride = (size_t)work->stride;
@@ -72,7 +76,7 @@ size_t cito_carve(const cito_model *model, cito_work *work, double *memory)
     work->vertex_table = take(memory, &used, (size_t)vertices * CITO_VERTEX_COLUMNS);
     work->box = take(memory, &used, 6 * (size_t)model->moving_hulls);
     work->hint = take(memory, &used, 3 * (size_t)model->pairs);
-    work->near = (int *)take(memory, &used, (size_t)model->pairs / 2);
+    work->near = (int *)take(memory, &used, (size_t)work->near_room / 2);
     work->gripped = (int *)take(memory, &used, (size_t)work->grip_room / 2);
     work->pair_work = take(memory, &used, cito_pair_work_size(vertices));
     work->grip = take(memory, &used, work->grip_size * (size_t)work->grip_room);

@@ -56,7 +56,8 @@ typedef struct {
     int *moving, *awake, *awake_count;
     char *is_awake;
     double *box, *hint, *pair_work, *grip, *vertex_table;
-    int *near, *gripped, near_count, grip_count, grip_room;
+    int *near, *gripped, near_count, near_room, grip_count, grip_room;
+    int crowded; /* whether more cells of height fields were near than there is room to list */
     size_t grip_size;
 } cito_work;
 
@@ -154,6 +155,11 @@ void cito_gather(const cito_work *work, const cito_terms *terms, int t, const do
 void cito_add_terms(cito_work *work, int which, cito_sums *sums);
 double cito_terms_slope(cito_work *work, double length);
 double cito_terms_room(const cito_work *work);
+
+/* terrain.c */
+int cito_listed_pair(const cito_model *model, int index);
+void cito_cell_at(const cito_model *model, int index, cito_hull *prism);
+void cito_find_cells(cito_work *work, int pair, const double *box, double reach);
 
 /* pairs.c */
 void cito_find_near(cito_work *work, const double *feature, const double *change, double reach);

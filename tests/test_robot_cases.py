@@ -70,6 +70,10 @@ def test_a_cube_rests_inside_a_cup(height):
     assert run(scene).position("cube")[-1, 2] == pytest.approx(0.0315, abs=0.0008)
 
 
+def test_a_height_field_bears_a_crate():
+    assert rests_at(run(load("hfield.xml")), "crate", 0.15)
+
+
 def test_a_tendon_closes_a_gripper():
     motion = run(load("tendon_gripper.xml"), 0.2, [1])
     assert [motion.joint(name)[-1] for name in "lr"] == pytest.approx([0.02, 0.02], rel=0.03)

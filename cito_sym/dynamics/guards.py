@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from cito_sym.checks import Array, Indices
+from cito_sym.scene.kinds import height_floor
 from cito_sym.symbolic.terms import Kind, Terms
 
 COLUMNS = 4  # that a guard may read: a height on a body reads its centre and its three axes
@@ -18,7 +19,7 @@ MARGIN = 1e-9  # metres, for the rounding between a guard and its inequality
 
 
 class Guards(NamedTuple):
-    """Each instance's inequality, as an affine function of the coordinates of its run."""
+    """Each instance's inequality, or a bound below it, as affine in the coordinates of its run."""
 
     starts: Indices
     columns: Indices
@@ -74,7 +75,7 @@ def _affine_form(kind: Kind) -> ca.Function | None:
     s = kind.symbols()
     if kind.role != "proximity" or kind.inequalities != 1 or not kind.sizes.parameters:
         return None
-    value = kind.graph(*s)[1]
+    value = height_floor(s) if kind.name == "ground_ellipsoid" else kind.graph(*s)[1]
     if not ca.is_linear(value, s.current):
         return None
     outputs = ca.substitute([ca.gradient(value, s.current), value], [s.current], [0 * s.current])

@@ -26,6 +26,7 @@ class _Hull(ctypes.Structure):
         ("vertices", ctypes.c_void_p),
         ("rounds", ctypes.c_int),
         ("square", ctypes.c_void_p),
+        ("own", ctypes.c_double * 18),
     )
 
 

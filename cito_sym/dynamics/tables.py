@@ -75,7 +75,7 @@ def tables(model: Model) -> Tables:
         first_constraint += len(group.labels) * (kind.equalities + kind.inequalities)
     hulls = model.hulls
     rows = sparse.vstack([*(group.features for group in model.terms), hulls.poses], format="csr")
-    linear = rows[:, :-1]
+    linear, firsts = rows[:, :-1], np.cumsum([0, *(grid.size for grid in hulls.grids)])
     fields = {
         "size": model.size,
         "freedoms": model.size,
@@ -99,6 +99,11 @@ def tables(model: Model) -> Tables:
         "hull_start": integers(hulls.starts),
         "pair_start": integers(np.searchsorted(hulls.pairs[:, 1], range(len(hulls.starts)))),
         "pair": integers(hulls.pairs),
+        "fields": len(hulls.grids),
+        "grid": integers(
+            [(*grid.shape, first) for grid, first in zip(hulls.grids, firsts, strict=False)]
+        ),
+        "depth": np.concatenate([[], *(grid.ravel() for grid in hulls.grids)]),
     }
     return Tables(fields, terms, [guards_of(group) for group in model.terms]).varied(model)
 

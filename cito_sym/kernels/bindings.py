@@ -56,12 +56,12 @@ class CModel(Struct):
     _fields_ = _fields(
         (c_int, "size freedoms controls features constraints groups instances"),
         (c_void_p, "tree"),
-        (c_int, "first_pose hulls moving_hulls pairs"),
+        (c_int, "first_pose hulls moving_hulls pairs fields"),
         (c_double, "smoothing"),
         (CSparse, "mass feature"),
         (c_void_p, "feature_offset gravity stride barrier feature_row envelope terms band"),
         (c_void_p, "hull_carrier hull_start pair_start pair vertex hull_box pair_parameter"),
-        (c_void_p, "hull_rounds hull_square"),
+        (c_void_p, "hull_rounds hull_square grid depth"),
         (c_double, "reach"),
     )
 

@@ -11,7 +11,7 @@ from cito_sym.symbolic.plane import plane_functions
 
 _STEP = (
     *("lanes.h", "model.h", "work.h", "work.c", "skyline.c", "coordinates.c", "tree.c"),
-    *("features.c", "awake.c", "servo.c", "terms.c", "pairs.c", "step.c"),
+    *("features.c", "awake.c", "servo.c", "terms.c", "pairs.c", "terrain.c", "step.c"),
 )
 _HORIZON = (
     "horizon.h",

@@ -8,13 +8,13 @@ import numpy as np
 
 from cito_sym import checks
 from cito_sym.checks import Array
-from cito_sym.results.records import expect
 from cito_sym.planning.plan import Plan
 from cito_sym.problem import mesh
 from cito_sym.problem.program import Task
+from cito_sym.results.records import expect
 from cito_sym.symbolic.anatomy import Anatomy
 from cito_sym.symbolic.barriers import Barrier
-from cito_sym.symbolic.hull_pairs import HullPairs, PairParameters
+from cito_sym.symbolic.hull_pairs import MAX_CELL_PAIRS, HullPairs, PairParameters
 from cito_sym.symbolic.model import Model, Motion
 from cito_sym.symbolic.terms import Formulas, Symbols, Terms
 
@@ -162,6 +162,12 @@ def _check_hulls(hulls: HullPairs, size: int) -> None:
     _within(hulls.pairs[:, 0], 0, moving, "the pairs")
     _within(hulls.pairs[:, 1], 0, count, "the pairs")
     expect((np.diff(hulls.pairs[:, 1]) >= 0).all(), "the pairs must be sorted")
+    expect(len(hulls.grids) <= count - moving, "a height field must not move")
+    expect((np.diff(starts)[count - len(hulls.grids) :] == 8).all(), "a field's box is malformed")
+    expect(hulls.cell_pairs <= MAX_CELL_PAIRS, "the height fields are too large")
+    for grid in hulls.grids:
+        expect(grid.ndim == 2 and min(grid.shape) > 1, "a height field's grid is malformed")
+        _table(grid, grid.shape, "a height field's grid")
 
 
 def _check_anatomy(anatomy: Anatomy, size: int, angles: int) -> None:

@@ -83,6 +83,7 @@ def checked_shapes(shapes: Any, what: str) -> tuple[Shape, ...]:
         if not isinstance(item, Shape):
             raise InputError(
                 f"the shapes of {what} must be Box, Hull, Capsule, Cylinder or Sphere, "
+                "or a HeightField, "
                 f"not {item!r:.80}"
             )
     return items

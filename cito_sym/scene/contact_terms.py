@@ -11,7 +11,6 @@ from scipy import sparse
 
 from cito_sym import checks
 from cito_sym.checks import Array, Indices
-from cito_sym.errors import InputError
 from cito_sym.scene import kinds
 from cito_sym.scene.bodies import Body
 from cito_sym.scene.description import Description, ShapeName, ShapeRule
@@ -19,7 +18,7 @@ from cito_sym.scene.hulls import footprint
 from cito_sym.scene.layout import Layout
 from cito_sym.scene.round_hulls import RoundHull
 from cito_sym.scene.scales import Scales
-from cito_sym.symbolic.hull_pairs import HullPairs, PairParameters
+from cito_sym.symbolic.hull_pairs import MAX_CELL_PAIRS, HullPairs, PairParameters
 from cito_sym.symbolic.terms import Kind, TermTable
 
 MAX_PAIRS = 2_000_000
@@ -89,9 +88,10 @@ def _ground_instances(
 
 
 def hull_pairs(parts: Description, layout: Layout, scales: Scales) -> HullPairs:
-    """The hulls that may touch another, moving ones first, and their pairs."""
+    """The hulls that may touch another, moving ones first, fields last, and their pairs."""
     bodies = sorted(parts.bodies.values(), key=lambda body: body.inertia is None)
     hulls = [hull for body in bodies for hull in _hulls(body)]
+    hulls.sort(key=lambda hull: hull.world.depths is not None)
     moving = sum(len(body.shapes) for body in parts.moving)
     checks.at_most(moving * (len(hulls) - moving / 2), MAX_PAIRS, "pairs of shapes")
     collide = cache(parts.collide)
@@ -109,7 +109,9 @@ def hull_pairs(parts: Description, layout: Layout, scales: Scales) -> HullPairs:
     ]
     used, renumbered = np.unique(list(rules), return_inverse=True)
     pairs = renumbered.reshape(-1, 2).astype(np.int32)
-    return _table(parts, layout, [hulls[index] for index in used], pairs, np.array(parameters))
+    table = _table(parts, layout, [hulls[index] for index in used], pairs, np.array(parameters))
+    checks.at_most(table.cell_pairs, MAX_CELL_PAIRS, "moving shapes times triangles of terrain")
+    return table
 
 
 def _table(
@@ -141,6 +143,7 @@ def _table(
         parameters,
         np.array(rounds, dtype=np.int32).reshape(-1, 2),
         np.array([local[index].square for index, _ in rounds]).reshape(-1, 3, 3),
+        tuple(hull.depths for hull in local if hull.depths is not None),
     )
 
 
@@ -159,8 +162,6 @@ def _supports(corners: Array) -> Array:
 
 
 def _hulls(body: Body) -> list[_Hull]:
-    if any(shape._hull.depths is not None for shape in body.shapes):
-        raise InputError(f"body {body.name!r} has a height field, which cannot make contact yet")
     return [_Hull(body, (body.name, index), hull) for index, hull in enumerate(body.hulls())]
 
 

@@ -308,6 +308,11 @@ def lowest_arm(s: Symbols, features: Expression) -> Expression:
     return -ca.vertcat(pulled[:2] / reach, reach)
 
 
+def height_floor(s: Symbols) -> Expression:
+    """An affine bound below an ellipsoid's height, even while its axes are a little stretched."""
+    return s.current[2] - 1.25 * s.parameters[2]
+
+
 def surface_velocity(s: Symbols) -> Expression:
     """The velocity of the body's point that was the lowest at the previous node."""
     if s.rate.numel() == 3:

@@ -64,9 +64,9 @@ class Document:
         return name
 
     def text(self) -> str:
-        """The whole file."""
+        """The whole file, in ASCII, so that it can be saved in any encoding."""
         indent(self.root)
-        return tostring(self.root, encoding="unicode") + "\n"
+        return tostring(self.root, encoding="us-ascii").decode() + "\n"
 
 
 def unused(name: str, taken: Any) -> str:

@@ -12,6 +12,7 @@ from cito_sym.errors import InputError
 from cito_sym.scene.bodies import Body, Marker, checked_shapes, inertia_of
 from cito_sym.scene.description import Description, Motor, OwnTerm
 from cito_sym.scene.friction import DEFAULT_FRICTION, Friction, checked_frictions
+from cito_sym.scene.height_field import HeightField
 from cito_sym.scene.joint_methods import JointMethods
 from cito_sym.scene.lowering import lower
 from cito_sym.scene.mjcf_writer import write_mjcf
@@ -106,6 +107,8 @@ class Scene(JointMethods):
         what = f"body {self._new_frame_name(name)!r}"
         checks.at_most(len(parts.bodies) + 1, checks.MAX_BODIES, "bodies")
         hulls = checked_shapes(shapes, what)
+        if any(isinstance(hull, HeightField) for hull in hulls) and (parts.planar or not static):
+            raise InputError(f"{what} has a HeightField, so it must be static, in a 3D scene")
         linear = checks.array(velocity, f"the velocity of {what}", (3,))
         angular = checks.array(angular_velocity, f"the angular_velocity of {what}", (3,))
         if static and (linear.any() or angular.any()):

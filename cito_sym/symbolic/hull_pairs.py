@@ -13,6 +13,7 @@ from cito_sym.symbolic.barriers import RESTING, unit_force
 
 DEEPEST_INSET = 0.6  # of a hull's inradius
 WIDEST_EPS = 0.2
+MAX_CELL_PAIRS = 2**31 - 1
 
 
 class PairParameters(NamedTuple):
@@ -46,6 +47,8 @@ class HullPairs:
         rounds: For each hull with curved parts: its index, and how many of its first vertices
             are the centres of ellipsoids.
         squares: The matrix S of each such hull's ellipsoids, {centre + S^(1/2) w : |w| <= 1}.
+        grids: The last hulls may be height fields. Each is the box round it, whose corners 4, 2
+            and 1 lie along x, y and z from corner 0, with a grid of depths below the top.
         assemblies: For each hull, which set of joined bodies it is in. It is not saved.
     """
 
@@ -60,6 +63,7 @@ class HullPairs:
     parameters: Array = field(default_factory=lambda: np.zeros((0, len(PairParameters._fields))))
     rounds: Indices = field(default_factory=lambda: _no_indices(0, 2))
     squares: Array = field(default_factory=lambda: np.zeros((0, 3, 3)))
+    grids: tuple[Array, ...] = ()
     assemblies: Indices | None = field(default=None, compare=False, metadata={"saved": False})
 
     @classmethod
@@ -105,6 +109,12 @@ class HullPairs:
         low = np.minimum.reduceat(self.vertices - reach, firsts)
         high = np.maximum.reduceat(self.vertices + reach, firsts)
         return np.hstack([low + high, high - low]) / 2
+
+    @property
+    def cell_pairs(self) -> int:
+        """How many indices the loops need, to name each pair with each triangle of a field."""
+        pairs = np.count_nonzero(self.pairs[:, 1] >= len(self.owners) - len(self.grids))
+        return len(self.pairs) + int(pairs) * 2 * max((grid.size for grid in self.grids), default=0)
 
     def _thinned(self, depth: Array) -> Array:
         """The ellipsoids, inset along each semi-axis that is as long as their hull's inradius."""
