@@ -87,14 +87,16 @@ def test_far_cells_cost_no_time():
     assert large < 3 * small  # with 625 times the cells
 
 
-def test_a_robot_that_starts_under_the_surface_is_raised_onto_it(tmp_path):
+@pytest.mark.parametrize("options", [{}, {"on_ground": True, "position": (0, 0, 3)}])
+def test_a_robot_is_raised_or_lowered_onto_the_surface(tmp_path, options):
     scene = cito.Scene()
     scene.add_body(
         "land", cito.HeightField(1 + np.kron(BUMPS, np.ones((9, 9))), (2, 2)), static=True
     )
     geom = '<geom type="capsule" size=".05 .2" euler="90 0 0"/>'
     body = f'<body name="it" pos="0 .2 .97"><freejoint/>{geom}</body>'
-    load_quietly(write_mjcf(tmp_path, body), scene=scene)
+    load_quietly(write_mjcf(tmp_path, body), scene=scene, **options)
+    assert scene._parts.ground is None
     assert frame(scene, "it").position[:2] == pytest.approx([0, 0.2])
     assert 0.001 < clearance(scene) < 0.002
 

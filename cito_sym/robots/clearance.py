@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
@@ -92,8 +93,11 @@ class Clearance:
         if not lifts:
             move_world(robot, transform((0, 0, max(rises))))
 
-    def move_loose_parts(self) -> None:
-        """From the lowest up, shift each part that is free to out of whatever it has sunk into."""
+    def move_loose_parts(self, onto_terrain: bool) -> None:
+        """From the lowest up, shift each part that is free to out of whatever it has sunk into.
+
+        With ``onto_terrain``, each is also lowered onto the height field below it.
+        """
         loose = {root: ways for root in self._robot.children(None) if (ways := self._shifts(root))}
         for root in sorted(loose, key=lambda root: _lowest(self._robot.subtree(root))):
             ways, start = loose.pop(root), root.pose[:3, 3]
@@ -111,8 +115,14 @@ class Clearance:
                 for link, other in product(self._robot.subtree(root), self._scenery)
                 for shapes in np.ndindex(len(link.colliders), len(other.colliders))  # type: ignore[misc]
             ]
+            if onto_terrain and (lift := self._lift(root)):
+                if not np.isfinite(sunk := self._under_terrain(touches)):
+                    raise InputError(f"on_ground needs {root.name!r} to be above the height field")
+                Mover(self._robot, [lift]).move(
+                    np.array([(sunk - self._width) * lift.direction[2]])
+                )
             self._shift(root, ways, touches)
-            if distance := np.linalg.norm(root.pose[:3, 3] - start):
+            if not onto_terrain and (distance := np.linalg.norm(root.pose[:3, 3] - start)):
                 raised = root.pose[2, 3] - start[2] > 0.99 * distance
                 verb = "raised" if raised else "moved"
                 self._robot.notes.add(
@@ -160,20 +170,9 @@ class Clearance:
 
     def _shift(self, root: Link, ways: list[Freedom], touches: list[Touch]) -> None:
         lift, width = self._lift(root), self._width
-        if lift:
-            own = [hull for link in self._robot.subtree(root) for hull in link.hulls()]
-            fields = {
-                (end, k)
-                for touch in touches
-                for end, k in zip((touch.link, touch.other), touch.shapes, strict=True)
-                if end and end.colliders[k].shape._hull.depths is not None
-            }
-            sunk = max(
-                (end.hulls()[k].depth_of(hull) for end, k in fields for hull in own), default=0
-            )
-            if sunk > 0:
-                Mover(self._robot, [lift]).move(np.array([sunk * lift.direction[2]]))
-                ways = [lift]
+        if lift and (sunk := self._under_terrain(touches)) > 0:
+            Mover(self._robot, [lift]).move(np.array([sunk * lift.direction[2]]))
+            ways = [lift]
         least = min(map(_size, self._gaps(touches, TOUCHING * width)), default=None)
         if least is None:
             return
@@ -196,6 +195,15 @@ class Clearance:
                     return
                 mover.move(np.array([RESTING * width - min(map(_size, gaps))]) * lift.direction[2])
             mover.undo()
+
+    def _under_terrain(self, touches: list[Touch]) -> float:
+        """About how far these shapes lie under the height fields among them; negative above."""
+        depths, hulls = [-np.inf], cache(Link.hulls)
+        for touch in touches:
+            if touch.other:
+                ends = hulls(touch.link)[touch.shapes[0]], hulls(touch.other)[touch.shapes[1]]
+                depths += [a.depth_of(b) for a, b in (ends, ends[::-1]) if a.depths is not None]
+        return max(depths)
 
     def _part_all(self, touches: list[Touch]) -> bool:
         """Clear a part that is wedged, as between two fingers, with the help of the joints."""
@@ -306,6 +314,11 @@ class Clearance:
     def _may_part(self, touch: Touch) -> bool:
         """A URDF's links often overlap those that they hang from, and are not meant to collide."""
         return self._robot.exact_shapes or not self._nested(touch)
+
+
+def height_fields(links: Iterable[Link]) -> list[RoundHull]:
+    """Those among these links' shapes."""
+    return [hull for link in links for hull in link.hulls() if hull.depths is not None]
 
 
 def _size(gap: Gap) -> float:

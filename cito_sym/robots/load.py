@@ -18,7 +18,7 @@ from cito_sym.errors import CitoWarning, InputError
 from cito_sym.robots import masses as robot_masses
 from cito_sym.robots import pose as robot_pose
 from cito_sym.robots.assembly import SceneBuilder
-from cito_sym.robots.clearance import Clearance
+from cito_sym.robots.clearance import Clearance, height_fields
 from cito_sym.robots.contact import Pair, Rules, filter_pairs
 from cito_sym.robots.description import Actuator, Collider, Link, Robot, Surface, transform
 from cito_sym.robots.doubts import note_doubts
@@ -64,7 +64,8 @@ def load_robot(
         pose: Start coordinates by joint name, or the name of an MJCF keyframe or SRDF state.
         position: Where the file's origin goes, in m.
         rotation: How it is turned there: a 3 x 3 matrix or a SciPy ``Rotation``.
-        on_ground: Whether to rest the robot on the ground, adding one if there is none.
+        on_ground: Whether to rest the robot on the ground. If there is none, it rests on a height
+            field, or else a ground is added.
         friction: Coulomb's coefficient of every link and a new ground, in place of the file's.
         effort: Every motor's torque or force at a control of 1, in place of the file's. If a
             URDF states no effort at all, every joint gets one. A mapping sets the efforts of the
@@ -122,9 +123,19 @@ def load_robot(
     if scene is None:
         scene = Scene() if robot.gravity is None else Scene(robot.gravity)
     builder = SceneBuilder(robot, _copy(scene), prefix)
-    _share_world(robot, builder.scene, on_ground, stated)
+    scenery = [
+        Link(
+            name,
+            None,
+            transform(body.position, body.rotation),
+            colliders=[Collider(shape, Surface(name)) for shape in body.shapes],
+        )
+        for name, body in scene._parts.bodies.items()
+    ]
+    terrain = height_fields([*robot.links.values(), *scenery])
+    _share_world(robot, builder.scene, on_ground and not terrain, stated)
     pairs = filter_pairs(robot, self_collision)
-    _settle(builder, pairs, on_ground)
+    _settle(builder, pairs, on_ground, scenery)
     builder.add_bodies()
     builder.add_the_rest(pairs)
 
@@ -230,7 +241,9 @@ def _share_world(robot: Robot, scene: Scene, on_ground: bool, friction: Friction
         )
 
 
-def _settle(builder: SceneBuilder, pairs: dict[Pair, Rules], on_ground: bool) -> None:
+def _settle(
+    builder: SceneBuilder, pairs: dict[Pair, Rules], on_ground: bool, scenery: list[Link]
+) -> None:
     """Place the robot and clear it of overlaps, for the contact width that its scene will have."""
     robot, trial = builder.robot, _copy(builder.scene)
     try:
@@ -241,21 +254,12 @@ def _settle(builder: SceneBuilder, pairs: dict[Pair, Rules], on_ground: bool) ->
     parts = trial._parts
     checks.at_most(len(parts.moving), checks.MAX_COORDINATES // 4, "moving bodies")
     width = Scales(parts, []).width if parts.moving else 0.0
-    scenery = [
-        Link(
-            name,
-            None,
-            transform(body.position, body.rotation),
-            colliders=[Collider(shape, Surface(name)) for shape in body.shapes],
-        )
-        for name, body in builder.scene._parts.bodies.items()
-    ]
     clearance = Clearance(
         robot, pairs, width, parts.ground is not None and not parts.planar, scenery
     )
     if not parts.planar:
-        if on_ground:
+        if on_ground and parts.ground is not None:
             clearance.place_on_ground()
-        clearance.move_loose_parts()
+        clearance.move_loose_parts(onto_terrain=on_ground and parts.ground is None)
     clearance.part_the_rest()
     clearance.narrow_close_pairs()

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cito_sym import checks
-from cito_sym.checks import Array
+from cito_sym.checks import Array, Indices
 from cito_sym.errors import InputError
 from cito_sym.scene.round_hulls import RoundHull
 from cito_sym.scene.shapes import Shape
 
 MAX_HEIGHTS = 2049**2
-DRAWN_CELLS = 24  # along each side
+DRAWN_CELLS = 28  # along each side
+FINE_CELLS = 8  # from the moving bodies: beyond this many, the drawn cells grow
 
 
 class HeightField(Shape):
@@ -60,8 +61,20 @@ class HeightField(Shape):
             exact=RoundHull(corners, depths=grid.max() - grid),
         )
 
-    def _drawn(self) -> list[Array]:
-        depths = self._hull.depths
-        assert depths is not None
-        lines = (np.linspace(0, n - 1, min(n, DRAWN_CELLS + 1)).round() for n in depths.shape)
-        return list(self._hull.prisms(*(line.astype(int) for line in lines)))
+    def _drawn(self, focus: Array) -> list[Array]:
+        grid = self._hull
+        assert grid.depths is not None
+        x, y, _ = np.linalg.solve(
+            (grid.corners[[4, 2, 1]] - grid.corners[0]).T, focus - grid.corners[0]
+        )
+        return list(grid.prisms(*map(_lines, grid.depths.shape, (y, x))))
+
+
+def _lines(count: int, focus: float) -> Indices:
+    """Which of so many lines of the grid are drawn: more of them near this share of the way."""
+    if count <= DRAWN_CELLS + 1:
+        return np.arange(count)
+    middle = np.clip(focus, 0, 1) * (count - 1)
+    first, last = np.arcsinh((np.array([0, count - 1]) - middle) / FINE_CELLS)
+    spread = np.linspace(first, last, DRAWN_CELLS + 1)
+    return np.unique((middle + FINE_CELLS * np.sinh(spread)).round().astype(int))

@@ -92,10 +92,12 @@ def _frames(
 ) -> tuple[Frame, ...]:
     """Every body and marker, with its heading appended to ``angles``."""
     world, frames = layout.carrier(None).axes, []
+    middle = np.mean([body.position for body in parts.moving], axis=0)
     for name, item in (parts.bodies | parts.markers).items():
         body = parts.bodies.get(name)
         carrier = layout.carrier(name if body else parts.markers[name].body)
         pose = carrier.pose(item.position, item.rotation)
+        focus = (middle - item.position) @ item.rotation
         heading = np.arctan2(item.rotation[1, 0], item.rotation[0, 0])
         angles.append((sparse.csr_array(np.vstack([world[0], world[1], pose[3:6]])), heading))
         frames.append(
@@ -103,7 +105,7 @@ def _frames(
                 name,
                 "marker" if body is None else "moving" if body.inertia else "static",
                 sparse.csr_array(pose),
-                tuple(x for shape in body.shapes for x in shape._drawn()) if body else (),
+                tuple(x for shape in body.shapes for x in shape._drawn(focus)) if body else (),
                 body.mass if body else 0.0,
                 len(angles) - 1,
             )

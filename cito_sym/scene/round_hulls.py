@@ -113,7 +113,7 @@ class RoundHull:
         return [RoundHull(prism) for prism in prisms[tops > low[2] - reach]]
 
     def depth_of(self, other: RoundHull) -> float:
-        """About how far another solid lies under a height field's surface; 0 if it does not."""
+        """About how far another solid lies under a height field's surface; negative above."""
         assert self.depths is not None
         points = np.vstack([other.corners, other.toward(-self._edges[2])])
         x, y, z = np.linalg.solve(self._edges.T, (points - self.corners[0]).T)
@@ -121,7 +121,7 @@ class RoundHull:
         row, column = np.clip([y, x] * last, 0, last - 1).astype(int)
         deepest = np.max([self.depths[row + i, column + j] for i, j in np.ndindex(2, 2)], axis=0)
         sunk = (1 - z) * np.linalg.norm(self._edges[2]) - deepest
-        return float(sunk[(np.minimum(x, y) >= 0) & (np.maximum(x, y) <= 1)].max(initial=0))
+        return float(sunk[(np.minimum(x, y) >= 0) & (np.maximum(x, y) <= 1)].max(initial=-np.inf))
 
     def prisms(self, rows: Indices, columns: Indices) -> Array:
         """The six corners of each half of a height field's cells between these grid lines."""

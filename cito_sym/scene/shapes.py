@@ -74,8 +74,8 @@ class Shape:
         )
         return moved
 
-    def _drawn(self) -> list[Array]:
-        """The vertices of the polyhedra that show it."""
+    def _drawn(self, focus: Array) -> list[Array]:
+        """The vertices of the polyhedra that show it, in most detail near a point of its body."""
         return [self.vertices]
 
     def __repr__(self) -> str:
