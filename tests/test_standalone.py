@@ -232,3 +232,17 @@ def test_the_code_in_the_manual_runs(tmp_path, monkeypatch):
     assert float(re.search(r"x = (\S+)", shell.stdout)[1]) == pytest.approx(expected, abs=1e-7)
     assert "= -20\n" in shell.stdout
     assert names["hold"] == pytest.approx(0.4)
+
+
+def test_round_shapes_and_terrain_step_as_they_do_in_python(tmp_path):
+    scene, heights = cito.Scene(), np.random.default_rng(0).uniform(0.1, 0.12, (6, 6))
+    scene.add_ground()
+    scene.add_body("land", cito.HeightField(heights, (1, 1)), static=True, friction=0.5)
+    scene.add_body("ball", cito.Sphere(0.05), mass=1, position=(0, 0, 0.18))
+    scene.add_body("can", cito.Cylinder(0.05, 0.1), mass=1, position=(1, 0, 0.06))
+    exported(scene, tmp_path, dt=0.01)
+    body = """dynamics_state state = dynamics_start;
+        for (int k = 0; k < 20; k++) if (dynamics_step(&state, NULL, 0.01, &workspace)) return 1;
+        show(state.configuration, DYNAMICS_SIZE);"""
+    expected = cito.simulate(scene, 0.2, 0.01).configurations[-1]
+    assert numbers(tmp_path, body) == pytest.approx(expected, abs=1e-6)
