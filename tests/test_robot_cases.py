@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from robots import CASES, colliding, frame, inertia, load_quietly
+from robots import CASES, colliding, frame, inertia, load_quietly, noted
 
 import cito_sym as cito
 
@@ -175,3 +175,9 @@ def test_meshes_are_found_by_meshdir_and_by_ament(monkeypatch):
     assert frame(load("mujoco_meshdir.urdf"), "b").shapes
     monkeypatch.setenv("AMENT_PREFIX_PATH", str(CASES / "ament"))
     assert frame(load("sub/ament.urdf"), "b").shapes
+
+
+def test_effort_mends_a_servo_without_a_forcerange():
+    scene = load("servo_no_forcerange.xml", effort=30)
+    assert motors(scene) == [[-30, 30]]
+    assert noted(scene, "hold (-30 to 30)") and not noted(scene, "8000")

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from robots import (
+    CASES,
     colliding,
     frame,
     installed,
@@ -141,3 +142,13 @@ def test_an_srdf_state_places_a_floating_root(tmp_path):
     path = write_urdf(tmp_path, link("a"), link("b"), joint("j", "a", "b", at="1 0 0"))
     scene = cito.load_robot(path, True, srdf=srdf, pose="up")
     assert frame(scene, "b").position == pytest.approx(turn.apply([1, 0, 0]) + np.array([1, 2, 3]))
+
+
+@pytest.mark.parametrize("tilt", [1e-5, 1e-3])
+def test_a_planar_loop_with_slightly_skew_axes_takes_its_pose(tmp_path, tilt):
+    text = (CASES / "fourbar_limit.xml").read_text()
+    (path := tmp_path / "skew.xml").write_text(
+        text.replace('"c" axis="0 1 0"', f'"c" axis="{tilt} 1 {tilt}"')
+    )
+    axes = load_quietly(path, pose={"a": 1.2})._parts.scalar_axes
+    assert [axis.start for axis in axes.values()] == pytest.approx([1.2, -1.2, 1.2], abs=1e-3)

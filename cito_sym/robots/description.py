@@ -16,6 +16,7 @@ from cito_sym.scene.shapes import Shape
 
 EVERYTHING = -1
 MAX_LINKS = 2_000
+Origin = Literal["motor", "unbounded motor", "servo", "unbounded servo", "muscle"]
 UNSTATED = Friction(DEFAULT_FRICTION, "unstated")
 
 
@@ -163,6 +164,7 @@ class Actuator:
     """A motor whose force or torque is ``effort`` times a control within ``bounds``.
 
     It drives a ``tendon``, or some ``wrenches``, or else the joint that it is named after.
+    ``origin`` says what it was in the file, where it was called ``label``.
     """
 
     name: str
@@ -170,6 +172,13 @@ class Actuator:
     bounds: tuple[float, float] = (-1.0, 1.0)
     tendon: str | None = None
     wrenches: list[Wrench] = field(default_factory=list)
+    origin: Origin = "motor"
+    label: str = ""
+
+    @property
+    def forces(self) -> Array:
+        """The least and the greatest."""
+        return np.sort(np.multiply(self.effort, self.bounds)) + 0.0
 
 
 @dataclass

@@ -18,6 +18,9 @@ LOOP_TOLERANCE = 1e-4  # m or rad
 LONGEST_STEP = 0.2  # rad
 MOST_STEPS = 60
 RADIANS_PER_METRE = 10.0  # how slides weigh against turns
+# A planar loop whose axes are not quite parallel is a little open across its plane, in any pose.
+SKEW = 5e-3  # of a loop's strongest direction: weaker ones are left as they are
+SKEW_SLACK = 5e-4  # m or rad: how much further that may open it
 CLOSING = 1e6  # the weight of an equality, beside costs of about 1
 
 Condition = tuple[float, Array]  # a value that must not be negative, and its gradient
@@ -109,9 +112,9 @@ class Mover:
         Loops that cannot be closed are brought as near as they go.
         """
         ranges = [self._allowed(tendon) for tendon in self._limited]
-        opening = max(np.abs(self._equalities()[0]).max(initial=0), LOOP_TOLERANCE)
+        opening = max(self._equalities()[2], LOOP_TOLERANCE)
         for _ in range(MOST_STEPS):
-            errors, rows = self._equalities()
+            errors, rows, opening_now = self._equalities()
             wanted = conditions()
             for tendon, (low, high) in zip(self._limited, ranges, strict=True):
                 length, row = self.length(tendon)
@@ -120,7 +123,7 @@ class Mover:
             if step is None or np.abs((self.moved + step) * self._scales).max(initial=0) > most:
                 break
             if np.abs(step).max(initial=0) < 1e-9:
-                if np.abs(errors).max(initial=0) <= opening:
+                if opening_now <= opening + SKEW_SLACK:
                     return True
                 break
             turn = np.abs(step[self._scales == 1]).max(initial=0)
@@ -212,7 +215,8 @@ class Mover:
             return low + room, high - room
         return min(low + room, length), max(high - room, length)
 
-    def _equalities(self) -> tuple[Array, Array]:
+    def _equalities(self) -> tuple[Array, Array, float]:
+        """The errors that a move can mend, their gradients, and the largest error of all."""
         errors, rows = [np.zeros(0)], [np.zeros((0, len(self._freedoms)))]
         for loop in self._robot.loops:
             (here, rates), (there, others) = map(self._frame, loop.ends)
@@ -225,7 +229,12 @@ class Mover:
             wanted, unit = np.polynomial.Polynomial(coupling.polynomial), coupling.follower.unit
             errors.append(np.array([length - wanted(lead)]) / unit)
             rows.append((row - wanted.deriv()(lead) * other)[None] / unit)
-        return np.concatenate(errors), np.vstack(rows)
+        largest = float(np.abs(np.concatenate(errors)).max(initial=0))
+        for k in range(1, len(rows) if self._freedoms else 0):
+            axes, gains, _ = np.linalg.svd(rows[k] / self._scales, full_matrices=False)
+            strong = axes.T[gains > SKEW * gains[0]]
+            errors[k], rows[k] = strong @ errors[k], strong @ rows[k]
+        return np.concatenate(errors), np.vstack(rows), largest
 
     def _step(self, errors: Array, rows: Array, conditions: list[Condition]) -> Array | None:
         """The least-squares step within the linearised conditions, if there is one."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import math
 import os
 import warnings
 from collections.abc import Collection, Iterable, Mapping
@@ -20,8 +19,9 @@ from cito_sym.robots import pose as robot_pose
 from cito_sym.robots.assembly import SceneBuilder
 from cito_sym.robots.clearance import Clearance, height_fields
 from cito_sym.robots.contact import Pair, Rules, filter_pairs
-from cito_sym.robots.description import Actuator, Collider, Link, Robot, Surface, transform
+from cito_sym.robots.description import Collider, Link, Robot, Surface, transform
 from cito_sym.robots.doubts import note_doubts
+from cito_sym.robots.efforts import set_efforts
 from cito_sym.robots.mjcf import read_mjcf
 from cito_sym.robots.srdf import read_srdf
 from cito_sym.robots.urdf import read_urdf
@@ -100,7 +100,7 @@ def load_robot(
         checks.count(vertex_budget, "vertex_budget", 4),
         decompose,
     )
-    _set_efforts(robot, effort)
+    set_efforts(robot, effort)
     if stated:
         _set_friction(robot, stated)
     if armature is not None:
@@ -176,33 +176,6 @@ def _copy(scene: Scene) -> Scene:
     twin = copy.copy(scene)
     twin._parts = type(scene._parts)(**{k: copy.copy(v) for k, v in vars(scene._parts).items()})
     return twin
-
-
-def _set_efforts(robot: Robot, effort: float | Mapping[str, float] | None) -> None:
-    motors = {motor.name: motor for motor in robot.actuators}
-    if effort is None:
-        efforts = {}
-    elif isinstance(effort, Mapping):
-        joints = (name for name, joint in robot.joints.items() if joint.kind != "ball")
-        names = dict.fromkeys([*motors, *joints])
-        efforts = {
-            checks.known_name(name, names, "joint or control"): checks.positive(
-                value, f"the effort of {name!r}"
-            )
-            for name, value in effort.items()
-        }
-    else:
-        efforts = dict.fromkeys(motors or robot.idle, checks.positive(effort, "effort"))
-    for name, value in efforts.items():
-        motor = motors.get(name, Actuator(name, 1.0))
-        motors[name] = replace(motor, effort=math.copysign(value, motor.effort))
-    robot.actuators = list(motors.values())
-    suspect = not motors and any(robot.idle.values())
-    for name in (name for name in robot.idle if name not in motors):
-        message = "joints with no finite, positive effort have no motor"
-        robot.notes.add(
-            message, name, mend="load with effort= to give them one", slight=not suspect
-        )
 
 
 def _set_friction(robot: Robot, friction: Friction) -> None:

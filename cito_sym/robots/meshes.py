@@ -109,7 +109,12 @@ def mesh_shapes(
         share = depth / np.linalg.norm(np.ptp(piece.hull.points, axis=0))
         deep = share > SCOOP[0] and depth > SCOOP[1] and not use.spins
         if {"none": False, "deep": deep, "all": share > DENT}[use.hollows]:
-            hulls += filter(None, map(_solid, convex_parts(piece.triangles)))
+            parts = convex_parts(piece.triangles)
+            hulls += filter(None, map(_solid, parts))
+            if (grown := _height_above(np.vstack(parts), piece.hull)) > SHEET_THICKNESS / 10:
+                part, mend = f"{name} (by {grown * 1e3:.1f} mm)", "close them in a mesh editor"
+                message = "meshes that are not closed were thickened, to be decomposed"
+                notes.add(message, part, mend=mend, slight=grown < SHEET_THICKNESS)
         else:
             hulls.append(piece.hull)
             deepest = max(deepest, depth * (share > DENT))

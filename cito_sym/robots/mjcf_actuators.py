@@ -8,11 +8,10 @@ import numpy as np
 
 from cito_sym import checks
 from cito_sym.checks import Array
-from cito_sym.robots.description import Actuator, Frame, Robot, Wrench
+from cito_sym.robots.description import Actuator, Frame, Origin, Robot, Wrench
 from cito_sym.robots.mjcf_model import MjcfModel
 
 _UNBOUNDED = np.array([-np.inf, np.inf])
-_GIVE_RANGE = "give them a forcerange in the file, or load with effort="
 
 
 def read_actuators(model: MjcfModel, robot: Robot) -> None:
@@ -35,8 +34,12 @@ def read_actuators(model: MjcfModel, robot: Robot) -> None:
             continue
         key = ("tendon", motor.tendon) if motor.tendon else ("joint or site", motor.name)
         if other := motors.get(key):
-            motor = _within(other, _forces(other) + _forces(motor))
-            part, mend = f"{key[1]} ({_range(motor)})", "give that one control the sum of theirs"
+            named = other if motor.origin == "motor" else replace(other, origin=motor.origin)
+            motor = _within(named, other.forces + motor.forces)
+            part, mend = (
+                f"{key[1]} ({motor.forces[0]:g} to {motor.forces[1]:g})",
+                "give that one control the sum of theirs",
+            )
             robot.notes.add("actuators on one joint or tendon became one motor", part, mend=mend)
         motors[key] = motor
     robot.actuators = list(motors.values())
@@ -69,12 +72,14 @@ def _target(model: MjcfModel, index: int, robot: Robot) -> Actuator | None:
     gear = checks.array(model.gear(index), f"the gear of actuator {name!r}")
     if kind == "tendon":
         return Actuator(name, gear[0], tendon=model.tendons[first])
+    scalar, size = gear[0], float(np.linalg.norm(gear[:3]) or np.linalg.norm(gear[3:]))
+    gear = gear / (size or 1)
     if kind == "site":
         at, axes = model.site_frame(first), model.site_frame(first if second < 0 else second)
         wrench = Wrench(
             at, axes, gear[:3], gear[3:], None if second < 0 else model.site_frame(second)
         )
-        return Actuator(name, float(gear.any()), wrenches=[wrench])
+        return Actuator(name, size, wrenches=[wrench])
     if not kind.startswith("joint"):
         return None
     joint, link = (
@@ -82,7 +87,7 @@ def _target(model: MjcfModel, index: int, robot: Robot) -> Actuator | None:
         robot.links[str(model.bodies[model.jnt_bodyid[first]])],
     )
     if joint in ("hinge", "slide"):
-        return Actuator(model.joints[first], gear[0])
+        return Actuator(model.joints[first], scalar)
 
     def frame(on_parent: bool) -> Frame:
         above = robot.world_pose(Frame(link.parent, np.eye(4)))
@@ -95,12 +100,12 @@ def _target(model: MjcfModel, index: int, robot: Robot) -> Actuator | None:
     none, in_parent = np.zeros(3), kind != "joint"
     if joint == "ball":
         wrench = Wrench(frame(False), frame(in_parent), none, gear[:3], frame(True))
-        return Actuator(name, float(gear[:3].any()), wrenches=[wrench])
+        return Actuator(name, size * gear[:3].any(), wrenches=[wrench])
     force = Wrench(frame(False), Frame(None, np.eye(4)), gear[:3], none)
     torque = Wrench(
         frame(False), Frame(None if in_parent else link.name, np.eye(4)), none, gear[3:]
     )
-    return Actuator(name, float(gear.any()), wrenches=[force, torque])
+    return Actuator(name, size, wrenches=[force, torque])
 
 
 def _add_rotor(model: MjcfModel, index: int, target: Actuator, robot: Robot) -> None:
@@ -168,27 +173,11 @@ def _with_forces(model: MjcfModel, index: int, target: Actuator, robot: Robot) -
             mend="widen their ranges",
         )
         return None
-    motor = _within(replace(target, effort=gear * gain), forces)
-    part = f"{name} ({_range(_within(motor, np.clip(forces, *cap)))})"
-    if law == "muscle":
-        message = (
-            "muscles became motors that pull with their force at rest, and have no passive force"
-        )
-        notes.add(message, part, mend="load with effort= for another force")
-    elif servo and not np.isfinite(np.clip(allowed, *cap)).all():
-        message = (
-            "servos with no forcerange became motors as strong as their largest error makes them"
-        )
-        notes.add(message, part, mend=_GIVE_RANGE)
-    elif servo:
-        notes.add(
-            "servos became motors, whose control is a force",
-            part,
-            mend="put their targets in a cost",
-        )
-    elif guessed:
-        notes.add("actuators without a range got controls from -1 to 1", part, mend=_GIVE_RANGE)
-    return motor
+    origin: Origin = "unbounded motor" if guessed else "motor"
+    if servo:
+        origin = "servo" if np.isfinite(np.clip(allowed, *cap)).all() else "unbounded servo"
+    origin = "muscle" if law == "muscle" else origin
+    return _within(replace(target, effort=gear * gain, origin=origin, label=name), forces)
 
 
 def _servo_errors(
@@ -230,7 +219,7 @@ def _leverage(robot: Robot, motor: Actuator, joint: str) -> float:
 
 def _cap(robot: Robot, name: str, leverages: list[float], cap: Array) -> None:
     """Narrow the motors, so that their forces times these leverages add up to within the cap."""
-    ranges = {k: np.sort(x * _forces(robot.actuators[k])) for k, x in enumerate(leverages) if x}
+    ranges = {k: np.sort(x * robot.actuators[k].forces) for k, x in enumerate(leverages) if x}
     total = sum(ranges.values(), np.zeros(2))
     capped = np.clip(total, *cap)
     if np.array_equal(total, capped):
@@ -248,14 +237,6 @@ def _cap(robot: Robot, name: str, leverages: list[float], cap: Array) -> None:
             f"{name} ({cap[0]:g} to {cap[1]:g})",
             mend="load with effort= and limit their sum in the problem",
         )
-
-
-def _forces(motor: Actuator) -> Array:
-    return np.sort(np.multiply(motor.effort, motor.bounds))
-
-
-def _range(motor: Actuator) -> str:
-    return "{:g} to {:g}".format(*_forces(motor) + 0.0)
 
 
 def _within(motor: Actuator, forces: Array) -> Actuator:

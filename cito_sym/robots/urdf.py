@@ -56,7 +56,10 @@ def read_urdf(
     for name, use in _mesh_uses(robot, decompose).items():
         surface = Surface(name, frictions[name])
         for collision in links[name].children("collision"):
-            shapes = geometry.shapes(collision, name, use)
+            asked = (
+                collision.get("concave", "").strip() in ("yes", "true") and decompose is not False
+            )
+            shapes = geometry.shapes(collision, name, use._replace(hollows="all") if asked else use)
             robot.links[name].colliders += [Collider(shape, surface) for shape in shapes]
     for joint in joints.values():
         if joint.word("type") in _ONE_AXIS:

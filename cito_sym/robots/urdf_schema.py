@@ -19,6 +19,7 @@ _CHILDREN = {
 }
 _ATTRIBUTES = {
     "origin": "xyz rpy quat_xyzw",
+    "collision": "name concave",
     "axis": "xyz",
     "limit": "lower upper effort velocity",
     "dynamics": "damping friction armature",

@@ -121,7 +121,7 @@ class Description:
         if names in self.collisions:
             return self.collisions[names]
         grouped = first.group is not None and first.group == second.group
-        return not grouped and not any(names == {j.parent, j.child} for j in self.joints)
+        return not grouped and not any(j.child in names and j.parent in names for j in self.joints)
 
     def level(self, first: RoundHull, second: RoundHull) -> bool:
         """Whether two shapes can meet. In a planar scene, their heights must overlap."""

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
+
 from cito_sym import checks
 from cito_sym.scene.joints import per_item
 
@@ -71,5 +73,7 @@ def checked_frictions(value: Any, count: int, what: str) -> tuple[Friction, ...]
             return Friction(0.0, "unstated")
         return item if isinstance(item, Friction) else Friction(checks.non_negative(item, what))
 
-    several = isinstance(value, list | tuple)
-    return tuple(map(checked, per_item(value, count if several else max(count, 1), what)))[:count]
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    if isinstance(value, list | tuple):
+        return tuple(map(checked, per_item(value, count, what)))
+    return (checked(value),) * count
