@@ -12,6 +12,7 @@ typedef struct {
     const int *sensed;             /* for each step, the two nodes that its gain reads */
     const cito_jacobian *jacobian; /* predicts how an error carries on */
     const double *servo;           /* for each step, its servo's gains; it needs the Jacobian */
+    int holding;                   /* whether the servo aims at the target, not the prediction */
 } cito_policy;
 
 /* lower <= u <= upper, and matrix u <= bound. */
@@ -74,7 +75,7 @@ static void predict(const cito_model *model, const cito_motion *motion, const ci
         return;
     }
     errors(model, motion, policy, i, i - 1, w);
-    if (policy->jacobian) {
+    if (policy->jacobian && !policy->holding) {
         for (size_t j = 0; j < m; j++) w[2 * n + j] = step->control[j] - policy->control[i * m + j];
         cito_respond(policy->jacobian, i, w, memset(error, 0, sizeof(double) * n));
     } else {
@@ -102,7 +103,7 @@ int cito_rollout(const cito_model *model, const cito_motion *motion, const cito_
         if (policy->servo && !set->rows) {
             double *control = motion->control + i * m, *aim = scratch + n, *base = aim + n;
             servo = (cito_servo){cito_block(&policy->jacobian->history, i),
-                                 memcpy(aim, next, sizeof(double) * n),
+                                 memcpy(aim, policy->holding ? policy->configuration + (i + 1) * n : next, sizeof(double) * n),
                                  memcpy(base, control, sizeof(double) * m),
                                  policy->servo + i * m, set->lower, set->upper, control};
             servo.drive.start += 2 * model->freedoms;

@@ -56,6 +56,7 @@ class Policy:
             may end where it strays from the target by more than twice ``Model.strides``.
         servo: With a Jacobian, how stiffly each step's controls hold it to its prediction; see
             codegen/servo.c. It does not act if there are linear inequalities on the controls.
+        holding: Whether the servo aims at the target itself.
         help: A further force on the freedoms, for each step.
     """
 
@@ -66,4 +67,5 @@ class Policy:
     sensed: Indices | None = None
     jacobian: Jacobian | None = None
     servo: Array | None = None
+    holding: bool = False
     help: Array | None = None

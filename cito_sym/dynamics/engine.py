@@ -259,6 +259,7 @@ class Engine(ABC):
             nearby=reals(policy.nearby),
             gain=reals(policy.gains),
             sensed=None if policy.sensed is None else integers(policy.sensed),
+            holding=int(policy.holding),
             servo=reals(policy.servo),
             jacobian=policy.jacobian.struct if policy.jacobian else None,
         )

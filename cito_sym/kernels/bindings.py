@@ -87,7 +87,9 @@ class CCurvature(Struct):
 
 
 class CPolicy(Struct):
-    _fields_ = _fields((c_void_p, "configuration control nearby gain sensed jacobian servo"))
+    _fields_ = _fields(
+        (c_void_p, "configuration control nearby gain sensed jacobian servo"), (c_int, "holding")
+    )
 
 
 class CControlSet(Struct):

@@ -16,6 +16,7 @@ from cito_sym.solver.search import Iterate, Search, setback
 from cito_sym.solver.sqp import Finished, adaptive_sqp, halve_crossings
 
 STRIDES = 0.03, 0.5  # the shortest and the longest stage, in the logarithm of the softness
+NUDGE = 1e-4  # of a stage, for the residuals' derivative along it
 UNAIDED_STRIDES = 0.05, 0.25
 EXPLORATION = 150, 8, 0.03  # as the arguments of Progress
 BETWEEN = 10, 2, 0.05
@@ -139,8 +140,10 @@ class Continuation:
 
     def _narrow(self, search: Search, stride: float, shortest: float, insist: bool) -> bool:
         softness = search.program.softness * float(np.exp(-stride))
-        program = self.program(softness if softness > np.exp(shortest) else 1.0)
-        return follow(search, program, "continuation", insist)
+        softness, old = softness if softness > np.exp(shortest) else 1.0, search.program
+        nudged = self.program(old.softness + NUDGE * (softness - old.softness))
+        drift = (nudged.engine.residuals(search.point.motion)[0] - search.point.residuals) / NUDGE
+        return follow(search, self.program(softness), "continuation", insist, drift)
 
 
 def _improve_further(search: Search) -> None:

@@ -8,7 +8,7 @@ from cito_sym.dynamics.joint import JointEngine
 from cito_sym.planning.plan import Checkpoint
 from cito_sym.problem.mesh import SHORTEST_STEP
 from cito_sym.problem.program import Program
-from cito_sym.solver.assistance import assisted, withdraw_assistance
+from cito_sym.solver.assistance import assisted, follow, withdraw_assistance
 from cito_sym.solver.search import Iterate, Search
 
 
@@ -39,4 +39,5 @@ def lift(search: Search, stated: Program, quickly: bool = False) -> None:
     gains = search.program.regulator(motion) if quickly and search.point.usable else None
     lifted = None if gains is None else engine.lifted_gains(motion, gains)
     search.jump(replace(assisted(stated, engine.lifted(motion)), gains=lifted), "lifting")
-    withdraw_assistance(search)
+    if lifted is None or not follow(search, stated, "constraint"):
+        withdraw_assistance(search)

@@ -58,7 +58,7 @@ def _carry(search: Search, stated: Program, keeper: Keeper) -> None:
     if search.excess(search.point):
         follow(search, search.program, "constraint", insist=True)
     search.adopt(None, None)
-    lift(search, stated, quickly=True)
+    lift(search, stated, quickly=keeper.run.options.time_limit is not None)
     _unaided(search)
 
 

@@ -12,7 +12,7 @@ from cito_sym.checks import Array
 from cito_sym.dynamics.controls import ControlSet, Policy
 from cito_sym.dynamics.engine import Engine, Rollout
 from cito_sym.problem.start import at_rest
-from cito_sym.problem.tracking import regulator
+from cito_sym.problem.tracking import Tracker
 from cito_sym.symbolic.model import Motion
 from cito_sym.symbolic.smooth import smooth_norm
 from cito_sym.symbolic.terms import Formulas, Kind, TermTable
@@ -31,7 +31,7 @@ def default_guess(engine: Engine, times: Array, controls: ControlSet, noise: Arr
         held.controls,
         held.configurations,
         held.configurations,
-        regulator(engine, controls, engine.linearise(held), held),
+        Tracker(engine, controls, engine.linearise(held), held).gains,
     )
     return _padded(engine.rollout(times, policy, controls, TOLERANCE))
 

@@ -22,7 +22,7 @@ from cito_sym.problem.calming import Calming
 from cito_sym.problem.clamped import clamps_inactive
 from cito_sym.problem.guess import default_guess
 from cito_sym.problem.objective import Cost, Objective
-from cito_sym.problem.tracking import regulator
+from cito_sym.problem.tracking import Tracker
 from cito_sym.symbolic.model import Model, Motion
 
 NOISE = 0.01
@@ -150,11 +150,15 @@ class Program:
         return known["jacobian"]
 
     def regulator(self, motion: Motion) -> Array | None:
-        """Gains that only track a motion, likewise remembered."""
+        """Gains that only track a motion."""
+        return self.tracker(motion).gains
+
+    def tracker(self, motion: Motion) -> Tracker:
+        """What holds a rollout to a motion, likewise remembered."""
         jacobian = self.jacobian(motion)
-        if "gains" not in self._remembered:
-            self._remembered["gains"] = regulator(self.engine, self.controls, jacobian, motion)
-        return self._remembered["gains"]
+        if "tracker" not in self._remembered:
+            self._remembered["tracker"] = Tracker(self.engine, self.controls, jacobian, motion)
+        return self._remembered["tracker"]
 
     def expansion(self, motion: Motion) -> tuple[Array, tuple[Blocks, ...]]:
         """The objective's gradient on the freedoms and the controls, and its curvature's rows."""

@@ -29,15 +29,35 @@ def proximal(
     return replace(curvature, weights=weights, on_controls=on_controls)
 
 
-def regulator(
-    engine: Engine, controls: ControlSet, jacobian: Jacobian, motion: Motion
-) -> Array | None:
-    """The gains that best hold the linearised dynamics to the motion, if there are any."""
-    bare = Curvature(engine.metric(motion, massive=True), np.zeros(0), np.zeros(0))
-    factor = jacobian.factorise(
-        proximal(bare, engine.model, controls, motion.steps, TRACKING_WEIGHT)
-    )
-    return factor.gains if factor and np.isfinite(factor.gains).all() else None
+class Tracker:
+    """The least-squares way of holding the linearised dynamics to a motion."""
+
+    def __init__(
+        self, engine: Engine, controls: ControlSet, jacobian: Jacobian, motion: Motion
+    ) -> None:
+        bare = Curvature(engine.metric(motion, massive=True), np.zeros(0), np.zeros(0))
+        self._curvature = proximal(bare, engine.model, controls, motion.steps, TRACKING_WEIGHT)
+        self._jacobian, self._factor = jacobian, jacobian.factorise(self._curvature)
+
+    @property
+    def gains(self) -> Array | None:
+        """Its feedback, if there is any."""
+        factor = self._factor
+        return factor.gains if factor and np.isfinite(factor.gains).all() else None
+
+    def step(self, residuals: Array) -> Array | None:
+        """The least change of the motion that cancels these residuals."""
+        if self._factor is None or self.gains is None:
+            return None
+        steps, count = self._jacobian.steps, self._jacobian.controls
+        pull = self._jacobian.curved(
+            self._curvature, self._factor.forward(np.zeros((steps, count)), residuals)
+        )
+        nodes, controls = np.split(pull, [residuals.size])
+        reduced = self._factor.back(nodes.reshape(steps, -1, 1), controls.reshape(steps, count, 1))[
+            1
+        ]
+        return self._factor.forward(reduced, residuals)
 
 
 def follower(motion: Motion, gains: Array | None, times: Array) -> Policy:

@@ -18,10 +18,12 @@ from cito_sym.problem import mesh
 from cito_sym.problem.program import Assistance, Program
 from cito_sym.problem.tracking import stepwise
 from cito_sym.solver.constraint_phase import rolled_out
+from cito_sym.solver.line_search import along
 from cito_sym.solver.search import Iterate, Search
 from cito_sym.symbolic.model import Motion
 
 LEAST_PART = 0.01  # of the first assistance, to withdraw at once
+EASY = 0.25  # of the setback that a plan can bear: with no more, no other policy is tried
 
 
 def refine_with_assistance(search: Search, times: Array) -> None:
@@ -62,26 +64,29 @@ def withdraw_assistance(search: Search) -> None:
     while part >= min(LEAST_PART, given.left):
         left = given.left - part
         rest = Assistance(given.forces * left / given.left, left, 2 * part)
-        if follow(
-            search, search.program.assisted(rest if left > LEAST_PART / 2 else None), "constraint"
-        ):
+        aided = rest if left > LEAST_PART / 2 else None
+        drift = given.forces - (aided.forces if aided else 0)
+        if follow(search, search.program.assisted(aided), "constraint", drift=drift):
             return
         part /= 3
-    follow(search, search.program.assisted(None), "constraint", insist=True)
+    follow(search, search.program.assisted(None), "constraint", True, given.forces)
 
 
-def follow(search: Search, program: Program, phase: str, insist: bool = False) -> bool:
+def follow(
+    search: Search, program: Program, phase: str, insist: bool = False, drift: Array | None = None
+) -> bool:
     """Move the iterate to a slightly different program under feedback, if it survives that.
 
-    With ``insist`` the move is made in any case, and may leave the iterate infeasible.
+    With ``insist`` the move is made in any case, and may leave the iterate infeasible. ``drift``
+    is what the change of program adds to the residuals, to first order.
     """
     motion, tolerable = search.point.motion, search.point.objective + search.setback
     found = []
-    for policy in _policies(search, insist):
+    for policy in _policies(search, insist, drift):
         search.run.check_time()
         if (point := rolled_out(search, motion.times, policy, program)[0]) is not None:
             found.append(point)
-            if point.objective <= tolerable:
+            if point.objective <= search.point.objective + EASY * search.setback:
                 break
     best = min(found, key=lambda each: each.objective, default=None)
     if not insist and (best is None or best.objective > tolerable):
@@ -92,30 +97,29 @@ def follow(search: Search, program: Program, phase: str, insist: bool = False) -
     return True
 
 
-def _policies(search: Search, insist: bool) -> Iterator[Policy]:
-    """The QP's gains, then gains that only track; both give up if the rollout strays far.
+def _policies(search: Search, insist: bool, drift: Array | None) -> Iterator[Policy]:
+    """Tracking of the predicted motion, then a servo alone, then the QP's gains.
 
-    The last resort goes on however far it strays, and lets no bodies cross.
+    With no drift to predict from, the QP's gains go first. Each gives up if the rollout strays far. The last resort goes on however far it strays, and
+    lets no bodies cross.
     """
-    motion, gains = search.point.motion, search.iterate.gains
+    program, motion, gains = search.program, search.point.motion, search.iterate.gains
     if not search.point.usable:
         yield Policy(motion.controls)
         return
-    jacobian, nodes = search.program.jacobian(motion), motion.configurations
-    policy = Policy(
-        motion.controls,
-        nodes,
-        nodes,
-        gains,
-        None,
-        jacobian,
-        search.program.engine.servo(motion.steps),
-    )
-    if insist and search.program.engine.crossings(motion).max() >= 0:
-        policy = replace(policy, nearby=None)
-    if gains is not None:
+    nodes, servo = motion.configurations, program.engine.servo(motion.steps)
+    nearby = None if insist and program.engine.crossings(motion).max() >= 0 else nodes
+    policy = Policy(motion.controls, nodes, nearby, gains, None, program.jacobian(motion), servo)
+    if gains is not None and drift is None:
         yield policy
-    policy = replace(policy, gains=search.program.regulator(motion))
-    yield policy
+    tracker = program.tracker(motion)
+    step = None if drift is None else tracker.step(drift)
+    target = motion if step is None else along(program, motion, step)
+    yield replace(
+        policy, controls=target.controls, configurations=target.configurations, gains=tracker.gains
+    )
+    yield replace(policy, gains=None, holding=True)
+    if gains is not None and drift is not None:
+        yield policy
     if insist:
-        yield replace(policy, jacobian=None, nearby=None, servo=None)
+        yield Policy(motion.controls, nodes, None, tracker.gains)

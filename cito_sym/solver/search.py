@@ -64,7 +64,7 @@ class Iterate:
 
 def setback(objective: float, scale: float) -> float:
     """A rise of the objective that a few iterations can be expected to undo."""
-    return 0.5 * abs(objective) + 0.02 * scale
+    return min(0.5 * abs(objective), 0.07 * abs(scale - objective)) + 0.02 * scale
 
 
 class Search:
