@@ -42,6 +42,7 @@ from cito_sym.symbolic.model import Model, Motion
 from cito_sym.symbolic.terms import Kind, Terms
 
 CONTACT_COLUMNS = 11
+MOST_TUNED = 500  # instructions in a kernel that is worth optimising fully
 SERVO = 30.0
 
 
@@ -79,7 +80,8 @@ class PairContacts(NamedTuple):
 @lru_cache(maxsize=256)
 def _unit(kind: Kind) -> Unit:
     curvature = [] if kind.role == "smooth" else [term_curvature(kind)[0]]
-    return Unit({"kernels.c": c_source([*kernels(kind), *curvature])})
+    small = kernels(kind).hessian.n_instructions() < MOST_TUNED
+    return Unit({"kernels.c": c_source([*kernels(kind), *curvature])}, tuned=small)
 
 
 @cache

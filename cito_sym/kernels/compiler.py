@@ -33,7 +33,7 @@ from cito_sym.kernels.cache import find_entry, store_entry
 
 _NO_COMPILER = "install gcc or clang, or reinstall the ziglang package"
 # Without -Bsymbolic, a call to a library's own function may reach its namesake in libc.
-_FLAGS = ("-shared", "-fPIC", "-fno-math-errno") + ("-Wl,-Bsymbolic",) * (sys.platform == "linux")
+_FLAGS = ("-shared", "-fPIC", "-fno-math-errno") + ("-Wl,-Bsymbolic", "-fno-semantic-interposition") * (sys.platform == "linux")
 _CPU_FIELDS = ("vendor_id", "model", "cpu family", "flags", "Features", "CPU part", "isa")
 
 
@@ -74,7 +74,10 @@ def c_source(functions: Sequence[casadi.Function], prefix: str = "") -> str:
     generator = casadi.CodeGenerator(prefix or "cito", {"with_header": False})
     for function in functions:
         generator.add(function)
-    return generator.dump()
+    source = generator.dump()
+    for name, sign in (("fmin", "<"), ("fmax", ">")):  # libm's are calls, which cost more than they do
+        source = source.replace(f"return {name}(x, y);", f"return x {sign} y || y != y ? x : y;")
+    return source
 
 
 def packaged(*names: str) -> dict[str, str]:
@@ -176,14 +179,14 @@ def _cpu_identity() -> str:
 
 
 def _flag_choices(compiler: Compiler, unit: Unit) -> list[tuple[str, ...]]:
-    """The flags to try, best first."""
-    if unit.tuned and (chosen := os.environ.get("CITO_SYM_CPU")):
-        flag = f"-mcpu={chosen.replace('-', '_')}" if compiler.kind == "zig" else f"-march={chosen}"
-        return [(*_FLAGS, "-O3", flag)]
-    if unit.tuned:
-        return [(*_FLAGS, "-O3", *cpu) for cpu in (["-march=native"], ["-mcpu=native"], [])]
-    portable = ["-mcpu=baseline"] if compiler.kind == "zig" else []
-    return [(*_FLAGS, "-O1", *portable)]
+    """The flags to try, best first. CITO_SYM_CPU names a processor in place of this one."""
+    if not unit.tuned:
+        return [(*_FLAGS, "-O1", *(["-mcpu=baseline"] if compiler.kind == "zig" else []))]
+    targets = [["-march=native"], ["-mcpu=native"], []]
+    if chosen := os.environ.get("CITO_SYM_CPU"):
+        zig = compiler.kind == "zig"
+        targets = [[f"-mcpu={chosen.replace('-', '_')}" if zig else f"-march={chosen}"]]
+    return [(*_FLAGS, "-O3", *cpu) for cpu in targets]
 
 
 def _load(folder: Path, compiler: Compiler, unit: Unit) -> ctypes.CDLL:

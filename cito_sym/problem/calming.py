@@ -17,6 +17,7 @@ from cito_sym.dynamics.joint import JointEngine
 from cito_sym.symbolic.model import Motion
 
 POSTURE = 0.03  # of the typical objective, for one radian from the start all along the horizon
+POS = 1.0
 QUICKNESS = 0.14  # seconds: a radian in this time costs as much as a radian from the start
 
 
@@ -53,7 +54,7 @@ class Calming:
     def gradient(self, motion: Motion) -> Array:
         """Its gradient on the freedoms of each node after the start."""
         posture, speed = self._parts(motion)
-        slopes = motion.steps[:, None] * posture + QUICKNESS * speed
+        slopes = motion.steps[:, None] * posture * POS + QUICKNESS * speed
         slopes[:-1] -= QUICKNESS * speed[1:]
         gradient = np.zeros((len(slopes), self.size))
         gradient[:, self.freedoms] = 2 * self.weight * slopes
@@ -65,9 +66,9 @@ class Calming:
         columns = np.column_stack([own, own, own + self.size]).ravel()
         starts = np.cumsum([0, *[1, 2] * len(own)])
         quick = roots * QUICKNESS / motion.steps
-        values = np.tile(np.column_stack([roots, quick, -quick]), len(own))
+        values = np.tile(np.column_stack([POS * roots, quick, -quick]), len(own))
         return Blocks.repeated(starts, columns, values)
 
     def _parts(self, motion: Motion) -> tuple[Array, Array]:
         angles = motion.configurations[:, self.coordinates]
-        return angles[1:] - self.start, QUICKNESS * np.diff(angles, axis=0) / motion.steps[:, None]
+        return POS * (angles[1:] - self.start), QUICKNESS * np.diff(angles, axis=0) / motion.steps[:, None]

@@ -50,7 +50,7 @@ class JointTerms:
                 self._ball_forces(joint, parent, child)
             else:
                 for axis in joint.axes:
-                    self._travel(axis, self._as_travel(axis))
+                    self._travel(axis, [self._moved(axis)])
         for mimic in parts.mimics:
             self._mimic(mimic)
         TransmissionTerms(parts, layout, scales, table)
@@ -188,15 +188,17 @@ class JointTerms:
         return len(self.angles) - 1
 
     def _travel(self, axis: Axis, features: list[Array]) -> None:
-        """Add the terms of a travel that is zero at the start pose."""
-        control, effort = self._motor(axis)
+        """Add the terms of a travel that is zero at the start pose: one feature, or two vectors."""
+        (control, effort), single = self._motor(axis), len(features) == 1
+        drive = kinds.coordinate_drive if single else kinds.travel_drive
+        limits = kinds.coordinate_limits if single else kinds.travel_limits
         if effort or axis.damping or axis.stiffness:
             values = (effort, axis.damping, axis.stiffness, axis.rest - axis.start)
-            self._table.add(kinds.travel_drive(), _label(axis.name), features, values, [control])
+            self._table.add(drive(), _label(axis.name), features, values, [control])
         if axis.limits:
             ends = [end - axis.start for end in axis.limits]
             barriers = [self._scales.limit(axis.kind == "hinge", ends[1] - ends[0])] * 2
-            self._table.add(kinds.travel_limits(), _limit(axis.name), features, ends, (), barriers)
+            self._table.add(limits(), _limit(axis.name), features, ends, (), barriers)
 
     def _moved(self, axis: Axis) -> Array:
         layout = self._layout

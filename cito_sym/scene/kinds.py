@@ -35,7 +35,7 @@ def _sine_cosine(features: Expression) -> tuple[Expression, Expression]:
 
 
 def _travel(features: Expression) -> Expression:
-    return ca.dot(features[:3], features[3:6])
+    return features if features.numel() == 1 else ca.dot(features[:3], features[3:6])
 
 
 def _relative(features: Expression) -> Expression:
@@ -120,9 +120,7 @@ def angle_limits(s: Symbols) -> Formulas:
     return Formulas(inequalities=[s.parameters + angle, s.parameters - angle])
 
 
-@_kind("smooth", features=6, parameters=4, controls=1)
-def travel_drive(s: Symbols) -> Formulas:
-    """Force, damping and spring along a travel."""
+def _driven(s: Symbols) -> Formulas:
     effort, damping, stiffness, rest = ca.vertsplit(s.parameters)
     travel = _travel(s.current)
     speed = (travel - _travel(s.previous)) / s.step
@@ -133,11 +131,33 @@ def travel_drive(s: Symbols) -> Formulas:
     )
 
 
+def _limited(s: Symbols) -> Formulas:
+    travel = _travel(s.current)
+    return Formulas(inequalities=[travel - s.parameters[0], s.parameters[1] - travel])
+
+
+@_kind("smooth", features=6, parameters=4, controls=1)
+def travel_drive(s: Symbols) -> Formulas:
+    """Force, damping and spring along a travel."""
+    return _driven(s)
+
+
 @_kind("proximity", features=6, parameters=2, inequalities=2)
 def travel_limits(s: Symbols) -> Formulas:
     """A travel stays between two ends."""
-    travel = _travel(s.current)
-    return Formulas(inequalities=[travel - s.parameters[0], s.parameters[1] - travel])
+    return _limited(s)
+
+
+@_kind("smooth", features=1, parameters=4, controls=1)
+def coordinate_drive(s: Symbols) -> Formulas:
+    """The same drive on a travel that is a feature itself."""
+    return _driven(s)
+
+
+@_kind("proximity", features=1, parameters=2, inequalities=2)
+def coordinate_limits(s: Symbols) -> Formulas:
+    """The same limits on it."""
+    return _limited(s)
 
 
 @_kind("smooth", features=18, parameters=5, controls=3)
