@@ -33,7 +33,10 @@ from cito_sym.kernels.cache import find_entry, store_entry
 
 _NO_COMPILER = "install gcc or clang, or reinstall the ziglang package"
 # Without -Bsymbolic, a call to a library's own function may reach its namesake in libc.
-_FLAGS = ("-shared", "-fPIC", "-fno-math-errno") + ("-Wl,-Bsymbolic", "-fno-semantic-interposition") * (sys.platform == "linux")
+_FLAGS = ("-shared", "-fPIC", "-fno-math-errno") + (
+    "-Wl,-Bsymbolic",
+    "-fno-semantic-interposition",
+) * (sys.platform == "linux")
 _CPU_FIELDS = ("vendor_id", "model", "cpu family", "flags", "Features", "CPU part", "isa")
 
 
@@ -75,7 +78,10 @@ def c_source(functions: Sequence[casadi.Function], prefix: str = "") -> str:
     for function in functions:
         generator.add(function)
     source = generator.dump()
-    for name, sign in (("fmin", "<"), ("fmax", ">")):  # libm's are calls, which cost more than they do
+    for name, sign in (
+        ("fmin", "<"),
+        ("fmax", ">"),
+    ):  # libm's are calls, which cost more than they do
         source = source.replace(f"return {name}(x, y);", f"return x {sign} y || y != y ? x : y;")
     return source
 

@@ -16,6 +16,7 @@ from cito_sym.solver.search import Iterate, Search, setback
 from cito_sym.solver.sqp import Finished, adaptive_sqp, halve_crossings
 
 STRIDES = 0.03, 0.5  # the shortest and the longest stage, in the logarithm of the softness
+FADING = 1
 NUDGE = 1e-4  # of a stage, for the residuals' derivative along it
 UNAIDED_STRIDES = 0.05, 0.25
 EXPLORATION = 150, 8, 0.03  # as the arguments of Progress
@@ -67,7 +68,7 @@ class Continuation:
     def program(self, softness: float) -> Program:
         """The program of one stage. Its calming fades with the logarithm of the softness."""
         calming = self._calming
-        faded = calming and calming.faded(min(np.log(softness) / np.log(self._widest), 1))
+        faded = calming and calming.faded(min(np.log(softness) / np.log(self._widest), 1) ** FADING)
         return self._stated.softened(softness, faded)
 
     def method(self, exploring: bool) -> Fast:

@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
+from functools import partial
 
 from cito_sym.dynamics.joint import JointEngine
+from cito_sym.planning.continuation import improve
 from cito_sym.planning.plan import Checkpoint
 from cito_sym.problem.mesh import SHORTEST_STEP
 from cito_sym.problem.program import Program
 from cito_sym.solver.assistance import assisted, follow, withdraw_assistance
+from cito_sym.solver.qp import Qp, Step
 from cito_sym.solver.search import Iterate, Search
+from cito_sym.solver.stationarity import is_stationary
+
+MARGINS = 0.8, 0.4, 0.2  # of the tolerance, in joint coordinates, at each attempt to lift
+PATIENCE, FEWEST = 500, 10  # iterations after lifting: over (coordinates / freedoms)^2; at least
 
 
 def first_iterate(
@@ -24,6 +32,37 @@ def first_iterate(
         if point.usable and point.violation <= tolerance:
             return Iterate(stated, point, start.gains)
     return Iterate(searched, searched.point(searched.engine.projected(start.motion)))
+
+
+def converge_and_lift(search: Search, stated: Program) -> None:
+    """Become stationary in joint coordinates, and then in the stated problem.
+
+    An iteration there costs many here. So if a few do not suffice, the plan was not as settled as
+    it seemed: it goes back, and is converged further.
+    """
+    ratio = stated.task.model.size / search.program.engine.freedoms
+    for margin in MARGINS:
+        improve(search, partial(is_stationary, margin=margin))
+        settled, method = search.iterate, copy.copy(search.method)
+        if not isinstance(settled.program.engine, JointEngine):
+            return
+        lift(search, stated)
+        if margin == MARGINS[-1] or _settles(search, max(PATIENCE / ratio**2, FEWEST)):
+            return
+        search.restart(method)
+        search.jump(settled, "lifting")
+
+
+def _settles(search: Search, iterations: float) -> bool:
+    last, stationary = search.run.iterations + iterations, False
+
+    def finished(search: Search, qp: Qp, step: Step) -> bool:
+        nonlocal stationary
+        stationary = is_stationary(search, qp, step)
+        return stationary or search.run.iterations >= last
+
+    improve(search, finished)
+    return stationary
 
 
 def lift(search: Search, stated: Program, quickly: bool = False) -> None:

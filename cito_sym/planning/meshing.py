@@ -10,7 +10,8 @@ from cito_sym.solver.search import Search
 from cito_sym.symbolic.tree import HINGE, SWIVEL
 
 LOAD = 0.5  # of a free robot's weight, that one limb must be able to bear
-MOST_HALVINGS = 0
+MOST_HALVINGS = 3
+TOLERATED = 2.0  # times the longest step: up to here, the search halves the steps that need it
 
 
 def choose_mesh(search: Search) -> None:
@@ -18,7 +19,7 @@ def choose_mesh(search: Search) -> None:
     engine = search.program.engine
     longest = longest_step(engine) if isinstance(engine, JointEngine) else np.inf
     for _ in range(MOST_HALVINGS):
-        if len(steps := np.flatnonzero(search.point.motion.steps > longest)):
+        if len(steps := np.flatnonzero(search.point.motion.steps > TOLERATED * longest)):
             subdivide(search, steps, "a limb buckles")
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from cito_sym.planning.continuation import Continuation, Progress, improve
 from cito_sym.planning.keeping import Keeper
-from cito_sym.planning.lifting import first_iterate, lift
+from cito_sym.planning.lifting import converge_and_lift, first_iterate
 from cito_sym.planning.meshing import choose_mesh
 from cito_sym.planning.plan import Checkpoint
 from cito_sym.planning.receding import extend, missing, pad
@@ -38,12 +38,9 @@ def plan_fast(stated: Program, start: Checkpoint, keeper: Keeper) -> Iterate:
         if exploring:
             stages.explore(search)
         stages.sharpen(search)
-        improve(search, is_stationary)
-        if exploring and _is_better(guess, search):
-            search.restart(stages.method(exploring=False))
-            search.jump(guess, "start")
-            improve(search, is_stationary)
-        lift(search, stated)
+        if exploring:
+            _fall_back(search, guess)
+        converge_and_lift(search, stated)
     cito_solve(search)
     return search.iterate
 
@@ -63,12 +60,14 @@ def _make_feasible(search: Search) -> None:
     search.program.require_finite_costs(search.point.motion)
 
 
-def _is_better(guess: Iterate, search: Search) -> bool:
-    """Whether continuation has ended at something worse than a feasible guess."""
+def _fall_back(search: Search, guess: Iterate) -> None:
+    """Go on from a feasible guess instead, if continuation has led to something worse."""
     point, whole = guess.point, guess.point.motion.times[-1] == search.point.motion.times[-1]
-    feasible = guess.program.softness == 1 and point.violation <= search.run.options.tolerance
-    return (
-        whole
-        and feasible
-        and search.point.objective - point.objective > WORSE * abs(point.objective)
-    )
+    if not whole or guess.program.softness > 1 or point.violation > search.run.options.tolerance:
+        return
+    bound = point.objective + WORSE * abs(point.objective)
+    if search.point.objective > bound:
+        improve(search, is_stationary)
+    if search.point.objective > bound:
+        search.restart(search.method.afresh())
+        search.jump(guess, "start")

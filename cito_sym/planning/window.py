@@ -43,7 +43,7 @@ def plan_window(
 
 def _certified(stated: Program, run: Run, end: Iterate, status: Status, message: str) -> Plan:
     program, point, gains = end.program, end.point, end.gains
-    motion, multipliers = point.motion, end.multipliers if status == "converged" else None
+    motion, multipliers = point.motion, end.multipliers if end.stationary else None
     with run.timing("certificate"):
         if point.usable and gains is None:
             gains = program.regulator(motion)

@@ -1,7 +1,8 @@
-"""A cost that keeps the limbs quiet while a motion is being found.
+"""A cost that keeps the limbs from flailing while a motion is being found.
 
-Costs on the trunk alone let the legs flail into poses that buckle, and such a gait does not survive
-narrower barriers. This cost fades with the softness, and is no part of the stated problem.
+Costs on the trunk alone let strong motors whip light legs about. Their steps then buckle, and such
+a gait does not survive narrower barriers. This cost leaves slower joints alone, fades with the
+softness, and is no part of the stated problem.
 """
 
 from __future__ import annotations
@@ -16,31 +17,25 @@ from cito_sym.dynamics.engine import Engine
 from cito_sym.dynamics.joint import JointEngine
 from cito_sym.symbolic.model import Motion
 
-POSTURE = 0.03  # of the typical objective, for one radian from the start all along the horizon
-POS = 1.0
-QUICKNESS = 0.14  # seconds: a radian in this time costs as much as a radian from the start
+CALM_SPEED = 5.0  # rad/s
+WEIGHT = 1e-3  # of the typical objective, for one hinge that is 1 rad/s faster all along
 
 
 @dataclass(frozen=True, eq=False)
 class Calming:
-    """The integral of weight (|y - start|^2 + |QUICKNESS dy/dt|^2), over hinges with limits."""
+    """The integral of weight (|speed| - CALM_SPEED)^2, over the faster hinges that have limits."""
 
     weight: float
     size: int
     freedoms: Indices
     coordinates: Indices
-    start: Array
 
     @classmethod
     def of(cls, engine: Engine, cost_rate: float) -> Calming | None:
         """For a typical cost per second; None if there is nothing to calm."""
-        if not isinstance(engine, JointEngine) or not len(engine.tree.calm):
+        if not isinstance(engine, JointEngine) or not len(calm := engine.tree.calm):
             return None
-        tree = engine.tree
-        weight, freedoms = POSTURE * cost_rate, tree.calm
-        return cls(
-            weight, engine.freedoms, freedoms, tree.coordinates[freedoms], tree.axes[freedoms, 6]
-        )
+        return cls(WEIGHT * cost_rate, engine.freedoms, calm, engine.tree.coordinates[calm])
 
     def faded(self, share: float) -> Calming:
         """With this share of its weight."""
@@ -48,27 +43,23 @@ class Calming:
 
     def value(self, motion: Motion) -> float:
         """The cost."""
-        posture, speed = self._parts(motion)
-        return float(self.weight * motion.steps @ (posture**2 + speed**2).sum(axis=1))
+        return float(self.weight * motion.steps @ (self._excess(motion) ** 2).sum(axis=1))
 
     def gradient(self, motion: Motion) -> Array:
         """Its gradient on the freedoms of each node after the start."""
-        posture, speed = self._parts(motion)
-        slopes = motion.steps[:, None] * posture * POS + QUICKNESS * speed
-        slopes[:-1] -= QUICKNESS * speed[1:]
-        gradient = np.zeros((len(slopes), self.size))
-        gradient[:, self.freedoms] = 2 * self.weight * slopes
+        gradient = np.zeros((len(motion.controls), self.size))
+        gradient[:, self.freedoms] = (
+            -2 * self.weight * np.diff(self._excess(motion), axis=0, append=0)
+        )
         return gradient
 
     def rows(self, motion: Motion) -> Blocks:
         """Its curvature."""
-        own, roots = self.freedoms, np.sqrt(2 * self.weight * motion.steps)
-        columns = np.column_stack([own, own, own + self.size]).ravel()
-        starts = np.cumsum([0, *[1, 2] * len(own)])
-        quick = roots * QUICKNESS / motion.steps
-        values = np.tile(np.column_stack([POS * roots, quick, -quick]), len(own))
-        return Blocks.repeated(starts, columns, values)
+        roots = np.sqrt(2 * self.weight / motion.steps)[:, None] * (self._excess(motion) != 0)
+        columns = np.column_stack([self.freedoms, self.freedoms + self.size]).ravel()
+        values = np.stack([roots, -roots], axis=2).reshape(len(roots), -1)
+        return Blocks.repeated(np.arange(0, len(columns) + 1, 2), columns, values)
 
-    def _parts(self, motion: Motion) -> tuple[Array, Array]:
-        angles = motion.configurations[:, self.coordinates]
-        return POS * (angles[1:] - self.start), QUICKNESS * np.diff(angles, axis=0) / motion.steps[:, None]
+    def _excess(self, motion: Motion) -> Array:
+        speeds = np.diff(motion.configurations[:, self.coordinates], axis=0) / motion.steps[:, None]
+        return speeds - np.clip(speeds, -CALM_SPEED, CALM_SPEED)

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cito_sym.checks import Array
+from cito_sym.checks import Array, Indices
 from cito_sym.dynamics.controls import Policy
 from cito_sym.problem import mesh
 from cito_sym.problem.program import Assistance, Program
@@ -27,24 +27,33 @@ EASY = 0.25  # of the setback that a plan can bear: with no more, no other polic
 
 
 def refine_with_assistance(search: Search, times: Array) -> None:
-    """Solve each new node from the one before, and hold the old ones where they are."""
+    """Put each new node half way, and hold every node where it is.
+
+    Where that is no valid place, as for a quick turn in maximal coordinates, the new nodes are
+    solved from the ones before them instead.
+    """
     program, old, gains = search.program.assisted(None), search.point.motion, search.iterate.gains
-    motion, solved = mesh.resampled(old, times), search.point.usable
-    nodes, velocities = motion.configurations, program.model.velocities(old)
-    for node in np.flatnonzero(~np.isin(times, old.times)):
-        step = slice(node - 1, node + 1)
-        nodes[node] = program.engine.moved(nodes[node : node + 1])[0]
-        if solved:
-            policy = Policy(
-                motion.controls[node - 1 : node], nodes[step], nodes[[node - 1, node - 1]]
-            )
-            start = nodes[node - 1], velocities[np.searchsorted(old.times, times[node - 1])]
-            half = program.engine.rollout(times[step], policy, program.controls, 1e-9, start=start)
-            nodes[node], solved = half.motion.configurations[1], half.complete
-    held = solved and search.point.violation < search.run.options.working_band
+    motion, new = mesh.resampled(old, times), np.flatnonzero(~np.isin(times, old.times))
+    motion.configurations[new] = program.engine.moved(motion.configurations[new])
+    held = search.point.usable and search.point.violation < search.run.options.working_band
+    if held and not (program.model.size > program.engine.freedoms and program.point(motion).usable):
+        held = _solve_nodes(program, old, motion, new)
     iterate = assisted(program, motion) if held else Iterate(program, program.point(motion))
     gains = None if gains is None else stepwise(old, gains, times)
     search.jump(replace(iterate, gains=gains), "subdivision")
+
+
+def _solve_nodes(program: Program, old: Motion, motion: Motion, new: Indices) -> bool:
+    nodes, times, velocities = motion.configurations, motion.times, program.model.velocities(old)
+    for node in new:
+        step = slice(node - 1, node + 1)
+        policy = Policy(motion.controls[node - 1 : node], nodes[step], nodes[[node - 1, node - 1]])
+        start = nodes[node - 1], velocities[np.searchsorted(old.times, times[node - 1])]
+        half = program.engine.rollout(times[step], policy, program.controls, 1e-9, start=start)
+        nodes[node] = half.motion.configurations[1]
+        if not half.complete:
+            return False
+    return True
 
 
 def assisted(program: Program, motion: Motion) -> Iterate:
@@ -92,7 +101,10 @@ def follow(
     if not insist and (best is None or best.objective > tolerable):
         return False
     search.jump(
-        replace(search.iterate, program=program, point=best or program.point(motion)), phase
+        replace(
+            search.iterate, program=program, point=best or program.point(motion), stationary=False
+        ),
+        phase,
     )
     return True
 

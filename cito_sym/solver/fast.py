@@ -62,6 +62,7 @@ class Fast:
     def linearise(self, search: Search) -> tuple[Jacobian, Indices]:
         """Every step that is singular is halved, and so are those that are close to buckling."""
         buckling = EARLY_BUCKLING if self._exploring else LATE_BUCKLING
+        buckling *= not search.program.assistance  # helping forces distort the steps
         jacobian = checked_jacobian(search, buckling)
         soft = buckling_steps(search, jacobian, buckling, self._exploring)
         return jacobian, np.flatnonzero(soft | (jacobian.condition == SINGULAR))

@@ -53,13 +53,15 @@ class Method(Protocol):
 class Iterate:
     """A point of a program, with the gains and the multipliers of the latest QP near it, if any.
 
-    It never changes, so a search can keep one and go back to it.
+    It never changes, so a search can keep one and go back to it. It is ``stationary`` if it has
+    passed the stop test, whose multipliers it then holds.
     """
 
     program: Program
     point: Point
     gains: Array | None = None
     multipliers: Array | None = None
+    stationary: bool = False
 
 
 def setback(objective: float, scale: float) -> float:
@@ -118,7 +120,7 @@ class Search:
 
     def move(self, point: Point, phase: str, length: float = 0.0) -> None:
         """Accept another point of the same program and mesh."""
-        self.jump(replace(self._iterate, point=point), phase, length)
+        self.jump(replace(self._iterate, point=point, stationary=False), phase, length)
 
     def jump(self, iterate: Iterate, phase: str, length: float = 0.0) -> None:
         """Go to any iterate, and record it."""
@@ -136,9 +138,13 @@ class Search:
             steps=len(point.residuals),
         )
 
-    def adopt(self, gains: Array | None, multipliers: Array | None) -> None:
+    def adopt(
+        self, gains: Array | None, multipliers: Array | None, stationary: bool = False
+    ) -> None:
         """Take the gains and the multipliers of a QP at the iterate."""
-        self._iterate = replace(self._iterate, gains=gains, multipliers=multipliers)
+        self._iterate = replace(
+            self._iterate, gains=gains, multipliers=multipliers, stationary=stationary
+        )
 
     def restart(self, method: Method) -> None:
         """Go on with another method, or with the same one's memory wiped."""

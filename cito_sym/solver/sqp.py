@@ -23,7 +23,8 @@ Finished = Callable[[Search, Qp, Step], bool]
 def cito_solve(search: Search) -> None:
     """Search until the iterate is stationary, passes the energy check, and no bodies cross."""
     while True:
-        adaptive_sqp(search, is_stationary)
+        if not search.iterate.stationary:
+            adaptive_sqp(search, is_stationary)
         if not halve_energy_gain(search) and not halve_crossings(search):
             return
 

@@ -39,7 +39,7 @@ def best_multipliers(
     return _norm(step), step.multipliers
 
 
-def is_stationary(search: Search, qp: Qp, step: Step) -> bool:
+def is_stationary(search: Search, qp: Qp, step: Step, margin: float = MARGIN) -> bool:
     """Whether the iterate is feasible and stationary. A short step alone proves nothing."""
     program, motion, tolerance = search.program, search.point.motion, search.run.options.tolerance
     if search.point.violation > MARGIN * tolerance:
@@ -50,15 +50,15 @@ def is_stationary(search: Search, qp: Qp, step: Step) -> bool:
     if slope > tolerance and not qp.residuals.any():
         return False  # the step is a feasible direction, and is too steep
     with search.run.timing("stop_test"):
-        bound = MARGIN * tolerance * min(1, 1 / stationarity_unit(program, motion))
+        bound = margin * tolerance * min(1, 1 / stationarity_unit(program, motion))
         if slope > bound and not qp.residuals.any():
             return False
         norm, multipliers = best_multipliers(search, qp, step.limit_multipliers, bound)
     search.note_stationarity(norm)
     if norm <= bound:
-        search.adopt(step.gains, multipliers)
+        search.adopt(step.gains, multipliers, stationary=True)
     return norm <= bound
 
 
 def _norm(step: Step) -> float:
-    return float(np.sqrt(max(step.vector @ step.curved, 0)))
+    return float(np.sqrt(max(float(step.vector @ step.curved), 0.0)))

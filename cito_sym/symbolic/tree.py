@@ -53,7 +53,7 @@ class Tree:
         kinds: HINGE, SLIDER or SWIVEL. Three swivels are a ball's turns about the link's axes.
         coordinates: The coordinate of each hinge and slider; -1 for a swivel.
         axes: Each freedom's direction and anchor in the parent's frame, and its reference.
-        calm: Which freedoms are hinges with limits, which a search may hold near their start.
+        calm: Which freedoms are hinges with limits, which a search may slow down.
         replaced: How many of the model's first groups of terms make up rigidity and the joints.
         terms: What takes their place: drives, limits, couplings and the joints that close loops.
     """
