@@ -9,7 +9,7 @@ from cito_sym.solver.fast import Fast
 from cito_sym.solver.options import Options
 from cito_sym.solver.paper import Paper
 from cito_sym.solver.run import Run
-from cito_sym.solver.search import Search
+from cito_sym.solver.search import Iterate, Search
 
 
 def cart_pole():
@@ -98,4 +98,4 @@ def search_at(problem, x=None, method="fast", **options):
     program, nlp = Program(problem._task()), problem.nlp()
     point = program.point(nlp._motion(nlp.guess if x is None else x))
     chosen = Fast() if method == "fast" else Paper()
-    return Search(program, point, chosen, Run(Options(method=method, **options)))
+    return Search(Iterate(program, point), chosen, Run(Options(method=method, **options)))

@@ -7,6 +7,7 @@ import pytest
 from solver_problems import between_walls, pendulum, search_at, shove, two_forces
 
 import cito_sym as cito
+from cito_sym.dynamics.curvature import Curvature
 from cito_sym.problem.tracking import proximal
 from cito_sym.solver.lbfgs import CONDITIONING, DampedLbfgs
 from cito_sym.solver.qp import reduced_step, whole_step
@@ -22,14 +23,21 @@ def subproblem(problem, x=None):
     search = search_at(problem, x)
     motion = search.point.motion
     qp = search.subproblem(search.program.jacobian(motion))
-    damping = proximal(search.program.model, search.program.controls, 0.1 * motion.steps, 1.0)
-    return search, replace(qp, curvature=qp.curvature + damping)
+    program = search.program
+    damped = proximal(qp.curvature, program.model, program.controls, 0.1 * motion.steps, 1.0)
+    return search, replace(qp, curvature=damped)
+
+
+def contact_curvature(search, qp, multipliers):
+    rows = search.program.engine.contact_rows(search.point.motion, multipliers)
+    bare = Curvature(qp.curvature.metric, 0 * qp.curvature.weights, 0 * qp.curvature.on_controls)
+    return rows, bare.plus(rows).matrix()
 
 
 def assert_same_step(qp):
     reduced, whole = reduced_step(qp), whole_step(qp)
-    assert reduced.forces.max() > 1e-3, "no control inequality is active"
-    for name in ("vector", "multipliers", "forces"):
+    assert reduced.limit_multipliers.max() > 1e-3, "no control inequality is active"
+    for name in ("vector", "multipliers", "limit_multipliers"):
         found, expected = getattr(reduced, name), getattr(whole, name)
         assert np.abs(found - expected).max() <= 1e-6 * np.abs(expected).max(), name
 
@@ -53,9 +61,9 @@ def test_with_contact_curvature():
     problem.set_control_bounds(-0.3, 0.3)
     solution = cito.solve(problem)
     search, qp = subproblem(problem, solution.x)
-    roots = search.program.bending.roots(search.point.motion, solution.multipliers.reshape(-1, 1))
-    assert roots.rows.nnz
-    assert_same_step(replace(qp, curvature=replace(qp.curvature, roots=roots)))
+    rows, matrix = contact_curvature(search, qp, solution.multipliers.reshape(-1, 1))
+    assert matrix.count_nonzero()
+    assert_same_step(replace(qp, curvature=qp.curvature.plus(rows)))
 
 
 def test_the_whole_qp_is_an_option_that_finds_the_same_plan():
@@ -72,11 +80,10 @@ def lagrangian_curvature(nlp, x, multipliers, direction, h):
 def test_contact_curvature_is_the_lagrangians_where_that_is_convex():
     problem = between_walls()
     solution, nlp = cito.solve(problem), problem.nlp()
-    search, steps = search_at(problem, solution.x), len(solution.multipliers)
+    (search, qp), steps = subproblem(problem, solution.x), len(solution.multipliers)
     for sign in (1, -1):
         multipliers = sign * np.abs(solution.multipliers)
-        rows = search.program.bending.roots(search.point.motion, multipliers[:, None])
-        found = (rows.matrix(2 * steps).toarray() ** 2).sum(axis=0)
+        found = contact_curvature(search, qp, multipliers[:, None])[1].diagonal()
         exact = [
             lagrangian_curvature(nlp, solution.x, multipliers, e, 1e-7) for e in np.eye(2 * steps)
         ]
@@ -89,21 +96,21 @@ def test_a_pairs_curvature_is_the_lagrangians_along_its_normal():
     scene.add_body("a", block, mass=1)
     scene.add_body("b", block, mass=1, position=(0.1018, 0.02, 0))
     problem = cito.Problem(scene, horizon=0.01, dt=0.01)
-    search = search_at(problem, problem._task().model.start.configuration)
+    search, qp = subproblem(problem, problem._task().model.start.configuration)
     closing, x = np.eye(8)[0], search.point.motion.vector
-    rows = search.program.bending.roots(search.point.motion, closing[None]).matrix(8)
+    matrix = contact_curvature(search, qp, closing[None])[1]
     exact = lagrangian_curvature(problem.nlp(), x, closing, closing, 1e-8)
     assert exact > 1e3
-    assert np.sum((rows @ closing) ** 2) == pytest.approx(exact, rel=0.1)
+    assert closing @ matrix @ closing == pytest.approx(exact, rel=0.1)
 
 
 def test_contact_curvature_keeps_the_qp_convex():
     solution = cito.solve(shove(0.5))
     search, qp = subproblem(shove(0.5), solution.x)
     pulls = np.random.default_rng(1).normal(size=qp.residuals.shape)
-    roots = search.program.bending.roots(search.point.motion, pulls)
-    step = reduced_step(replace(qp, curvature=replace(qp.curvature, roots=roots)))
-    assert roots.rows.nnz
+    rows, matrix = contact_curvature(search, qp, pulls)
+    step = reduced_step(replace(qp, curvature=qp.curvature.plus(rows)))
+    assert matrix.count_nonzero()
     assert qp.gradient @ step.vector < 0
 
 

@@ -11,6 +11,7 @@ import cito_sym as cito
 from cito_sym.problem import mesh, program
 from cito_sym.solver import fast, line_search, sqp
 from cito_sym.solver.run import Stop
+from cito_sym.solver.search import Search
 
 METHODS = ["fast", "paper"]
 
@@ -33,7 +34,7 @@ def test_the_penalty_rises_above_the_multipliers(monkeypatch):
     solution = cito.solve(problem, guess, "paper")
     assert solution.status == "converged"
     assert np.abs(solution.multipliers).max() > 100
-    monkeypatch.setattr(sqp, "raise_penalty", lambda search, step: None)
+    monkeypatch.setattr(Search, "raise_penalty", lambda search, multipliers: None)
     unguarded = cito.solve(problem, guess, "paper", max_iterations=50)
     assert [row.step_length for row in solution.history if row.phase == "sqp"] == [1]
     assert [row.step_length for row in unguarded.history if row.phase == "sqp"] == [0]
@@ -42,7 +43,7 @@ def test_the_penalty_rises_above_the_multipliers(monkeypatch):
 @pytest.mark.parametrize(("violation", "accepted"), [(0.5, True), (2.0, False)])
 def test_outside_the_band_a_lower_merit_may_not_raise_the_residual(violation, accepted):
     search = search_at(two_forces())
-    search.point = replace(search.point, objective=10.0, violation=violation)
+    search.move(replace(search.point, objective=10.0, violation=violation), "start")
     better_merit = replace(search.point, objective=1.0, violation=violation + 1)
     worse_merit = replace(search.point, objective=11.0, violation=violation - 0.1)
     assert line_search.acceptable(search, better_merit, 1.0, 1.0) == accepted
@@ -57,7 +58,7 @@ def test_the_line_search_keeps_the_merit_falling(method, monkeypatch):
             lambda s: ca.sqrt(0.01 + (s.configuration - 0.2) ** 2), 300, squared=False
         )
         search = search_at(problem, method=method, max_iterations=12)
-        search.penalty = 100.0
+        search.raise_penalty(np.array([[99.0]]))
         with pytest.raises(Stop, match=r"iterations|no step"):
             sqp.adaptive_sqp(search, lambda *_: False)
         return np.diff([row.objective + 100 * row.residual_l1 for row in search.run.history]).max()
@@ -102,7 +103,7 @@ def test_a_singular_block_is_subdivided(method, monkeypatch):
     assert solution.status == "converged"
     assert solution.trajectory.times == pytest.approx([0, 0.05, 0.1, 0.15, 0.2])
     assert np.abs(blocks).min() >= 0.01
-    monkeypatch.setattr(fast.Fast, "softness", 0.0)
+    monkeypatch.setattr(fast, "LATE_BUCKLING", 0.0)
     unguarded = cito.solve(problem, np.zeros(4), method, singularity_threshold=0, max_iterations=5)
     assert unguarded.subdivisions == 0
     assert np.abs(problem.nlp().jacobian(unguarded.x).diagonal()).min() < 0.1
@@ -146,7 +147,7 @@ def test_the_second_order_correction_rescues_a_step():
     search = search_at(pendulum(), method="paper")
     qp = search.subproblem(search.program.jacobian(search.point.motion))
     step = search.method.step(search, qp)
-    line_search.raise_penalty(search, step)
+    search.raise_penalty(step.multipliers)
     trials = list(line_search.straight_trials(search, qp, step, 25))
     accepted = [line_search.acceptable(search, trial, length, 0.0) for length, trial in trials]
     first = accepted.index(True)

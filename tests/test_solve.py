@@ -10,6 +10,7 @@ from solver_problems import between_walls, cart_pole, pendulum, shove, swing, tw
 import cito_sym as cito
 from cito_sym.problem.program import Program
 from cito_sym.solver.certificate import certify
+from cito_sym.solver.search import Iterate
 from examples.benchmarks.kkt import kkt_faults
 
 
@@ -169,12 +170,14 @@ def test_the_certificate_reports_a_wall_force_inside_its_band():
 
 
 def test_continuation_does_not_lose_a_good_guess(monkeypatch):
-    def ruin(search, stated):
-        search.exploring = False
-        search.move(stated.point(stated.guess(stated.task.times)), "continuation")
+    def ruin(stages, search):
+        program = stages.program(1.0)
+        search.jump(
+            Iterate(program, program.point(program.guess(program.task.times))), "continuation"
+        )
 
     first = cito.solve(shove(0.5))
-    monkeypatch.setattr("cito_sym.planning.window._prepare", ruin)
+    monkeypatch.setattr("cito_sym.planning.continuation.Continuation.sharpen", ruin)
     again = cito.solve(shove(0.5), first.x, times=first.trajectory.times)
     assert max(row.objective for row in again.history) > 10 * first.objective
     assert again.objective == pytest.approx(first.objective)

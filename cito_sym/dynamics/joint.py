@@ -69,7 +69,7 @@ class JointEngine(Engine):
     def mass_matrix(self, configuration: Array) -> Array:
         """The mass matrix on the freedoms."""
         (tangent,) = self.tangents(configuration[None])
-        return (tangent * self.model.mass.data) @ tangent.T
+        return reals((tangent * self.model.mass.data) @ tangent.T)
 
     def extended(self, configurations: Array, angles: Array | None = None) -> Array:
         """Maximal configurations, with the joints' coordinates that they show.

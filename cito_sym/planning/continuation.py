@@ -16,7 +16,7 @@ from cito_sym.solver.search import Iterate, Search, setback
 from cito_sym.solver.sqp import Finished, adaptive_sqp, halve_crossings
 
 STRIDES = 0.03, 0.5  # the shortest and the longest stage, in the logarithm of the softness
-FADING = 1
+RETURNS = 3  # to a stage's best plan, after which the search goes on from where it is
 NUDGE = 1e-4  # of a stage, for the residuals' derivative along it
 UNAIDED_STRIDES = 0.05, 0.25
 EXPLORATION = 150, 8, 0.03  # as the arguments of Progress
@@ -44,15 +44,43 @@ class Progress:
 
 
 def improve(search: Search, finished: Finished) -> None:
-    """Improve the iterate in its own program. A stall here only ends the stage."""
+    """Improve the iterate in its own program. A stall here only ends the stage.
+
+    Halving a step that is close to buckling can topple a gait. The search then goes back to the
+    best plan that it had, and lets the steps come closer to buckling.
+    """
+    best, returns = None, RETURNS
+
+    def lost_or_finished(search: Search, qp: Qp, step: Step) -> bool:
+        nonlocal best
+        if search.point.violation <= search.run.options.tolerance and (
+            not best or search.point.objective <= best.point.objective
+        ):
+            best = search.iterate
+        return lost() or finished(search, qp, step)
+
+    def lost() -> bool:
+        if best is None or not returns:
+            return False
+        return search.point.objective > best.point.objective + setback(
+            best.point.objective, search.scale
+        )
+
     try:
-        adaptive_sqp(search, finished)
+        adaptive_sqp(search, lost_or_finished)
+        while lost() and best:
+            returns -= 1
+            search.restart(search.method.bolder())
+            search.jump(best, "subdivision")
+            adaptive_sqp(search, lost_or_finished)
         while halve_crossings(search):
             adaptive_sqp(search, Progress(0, 0, 0))
     except Stop as stop:
-        if stop.status != "stalled" or not search.point.usable:
+        if stop.status != "stalled" or not (best or search.point.usable):
             raise
         search.restart(search.method.afresh())
+        if best and (lost() or not search.point.usable):
+            search.jump(best, "subdivision")
         while search.program.assistance:
             withdraw_assistance(search)
 
@@ -68,7 +96,7 @@ class Continuation:
     def program(self, softness: float) -> Program:
         """The program of one stage. Its calming fades with the logarithm of the softness."""
         calming = self._calming
-        faded = calming and calming.faded(min(np.log(softness) / np.log(self._widest), 1) ** FADING)
+        faded = calming and calming.faded(min(np.log(softness) / np.log(self._widest), 1))
         return self._stated.softened(softness, faded)
 
     def method(self, exploring: bool) -> Fast:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,40 +30,43 @@ EARLY_BUCKLING, LATE_BUCKLING = (
 NODE_WEIGHT = 30.0  # of the configurations against the controls, in the proximal term
 
 
+@dataclass(eq=False)
 class Fast:
     """See ``search.Method``.
 
-    Args:
-        scale: A typical objective per second, which sets the first damping.
-        exploring: Whether the motion is still being found, so that halving steps is cheap.
-
     Attributes:
+        scale: A typical objective per second.
+        exploring: Whether the motion is still being found, so that halving steps is cheap.
+        boldness: Divides the stiffness below which a step is halved.
         damping: The weight of the proximal term, relative to the scale. It is adapted as in
             Levenberg and Marquardt's method.
+        on_limits: The multipliers of the controls' limits in the last QP.
     """
 
-    def __init__(
-        self, scale: float = 1.0, exploring: bool = False, damping: float = FIRST_DAMPING
-    ) -> None:
-        self._scale, self._exploring, self.damping = scale, exploring, damping
-        self._on_limits: Array | None = None
+    scale: float = 1.0
+    exploring: bool = False
+    boldness: float = 1.0
+    damping: float = FIRST_DAMPING
+    on_limits: Array | None = None
 
     def afresh(self) -> Fast:
         """The same method with nothing learnt."""
-        return Fast(self._scale, self._exploring)
+        return replace(self, damping=FIRST_DAMPING, on_limits=None)
 
     def settled(self) -> Fast:
         """The method for a motion that has taken shape, with what has been learnt."""
-        method = copy.copy(self)
-        method._exploring = False
-        return method
+        return replace(self, exploring=False, boldness=1.0)
+
+    def bolder(self) -> Fast:
+        """The method that lets steps come closer to buckling."""
+        return replace(self.afresh(), boldness=4 * self.boldness)
 
     def linearise(self, search: Search) -> tuple[Jacobian, Indices]:
         """Every step that is singular is halved, and so are those that are close to buckling."""
-        buckling = EARLY_BUCKLING if self._exploring else LATE_BUCKLING
+        buckling = (EARLY_BUCKLING if self.exploring else LATE_BUCKLING) / self.boldness
         buckling *= not search.program.assistance  # helping forces distort the steps
         jacobian = checked_jacobian(search, buckling)
-        soft = buckling_steps(search, jacobian, buckling, self._exploring)
+        soft = buckling_steps(search, jacobian, buckling, self.exploring)
         return jacobian, np.flatnonzero(soft | (jacobian.condition == SINGULAR))
 
     def step(self, search: Search, qp: Qp) -> Step:
@@ -74,7 +76,7 @@ class Fast:
             search.point.motion,
             search.iterate.multipliers,
         )
-        weights = self._scale * self.damping * motion.steps
+        weights = self.scale * self.damping * motion.steps
         curvature = proximal(qp.curvature, program.model, program.controls, weights, NODE_WEIGHT)
         if multipliers is not None:
             pulls = program.engine.rates(motion.configurations[1:], multipliers)
@@ -86,14 +88,14 @@ class Fast:
                 and program.engine.freedoms <= program.task.freedoms
             ):
                 return whole_step(damped)
-            step = pinned_step(damped, self._on_limits, self._scale * max(self.damping, 1))
+            step = pinned_step(damped, self.on_limits, self.scale * max(self.damping, 1))
         except QpFailure as failure:
             if self.damping >= MOST_DAMPING:
                 raise stall(search, str(failure)) from failure
-            self.damping, self._on_limits = min(100 * self.damping, MOST_DAMPING), None
+            self.damping, self.on_limits = min(100 * self.damping, MOST_DAMPING), None
             search.adopt(search.iterate.gains, None)
             return self.step(search, qp)
-        self._on_limits = step.limit_multipliers
+        self.on_limits = step.limit_multipliers
         return step
 
     def descent(self, step: Step) -> float:

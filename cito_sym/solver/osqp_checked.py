@@ -17,7 +17,7 @@ import osqp
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
-from cito_sym.checks import Array
+from cito_sym.checks import Array, Indices
 from cito_sym.errors import CitoError
 from cito_sym.solver.pivoting import ROUNDING, excess_of, pivot_to_optimum, positive_start
 
@@ -79,7 +79,8 @@ def solve_qp(P: Any, q: Any, A: Any, lower: Any, upper: Any, accuracy: float = 1
 def solve_dual(schur: Array, violation: Array) -> Array:
     """Minimise y'Sy / 2 - violation'y over y >= 0, for a dense positive semi-definite S.
 
-    OSQP's answer is polished and checked. Pivoting takes over if it fails the check. The rows with y > 0 are independent.
+    OSQP's answer is polished and checked. Pivoting takes over if it fails the check.
+    The rows with y > 0 are independent.
     """
     S, target = np.asarray(schur, dtype=float), np.asarray(violation, dtype=float)
     if target.ndim != 1 or S.shape != (target.size, target.size):
@@ -214,7 +215,7 @@ def _dual_candidates(S: Array, target: Array) -> Iterator[Array]:
     solver = _new_solver(qp, scaling=0, max_iter=_DUAL_ITERATIONS, eps_abs=1e-4, eps_rel=1e-4)
     for tolerance in (1e-6, 1e-8, 1e-10):
         result = _run(solver)
-        support = np.flatnonzero(result.x + result.y > 0)
+        support: Indices = np.flatnonzero(result.x + result.y > 0)
         for _ in range(_POLISHES):
             support, _, y = positive_start(S, target, support)
             yield y

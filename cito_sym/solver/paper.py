@@ -39,6 +39,8 @@ class Paper:
         """It treats every motion alike."""
         return self
 
+    bolder = settled
+
     def linearise(self, search: Search) -> tuple[Jacobian, Indices]:
         """Only the first step that fails the singular-value check is halved."""
         jacobian = checked_jacobian(search)

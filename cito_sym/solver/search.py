@@ -27,6 +27,9 @@ class Method(Protocol):
     def settled(self) -> Method:
         """The method for a motion that has taken shape, and is costly to disturb."""
 
+    def bolder(self) -> Method:
+        """The method that halves fewer of the steps that the paper does not ask it to."""
+
     def linearise(self, search: Search) -> tuple[Jacobian, Indices]:
         """The Jacobian at the iterate, and the steps to halve before going on."""
 
