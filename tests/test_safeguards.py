@@ -8,6 +8,7 @@ import pytest
 from solver_problems import cart_pole, pendulum, search_at, swing, two_forces
 
 import cito_sym as cito
+from cito_sym.planning import continuation
 from cito_sym.problem import mesh, program
 from cito_sym.solver import fast, line_search, sqp
 from cito_sym.solver.run import Stop
@@ -156,11 +157,12 @@ def test_the_second_order_correction_rescues_a_step():
 
 
 def test_fully_corrected_trials_take_long_steps(monkeypatch):
-    assert cito.solve(pendulum(2.0), max_iterations=30).status == "converged"
+    sqp.cito_solve(search_at(pendulum(2.0), max_iterations=30))
     monkeypatch.setattr(
         fast, "corrected_trials", lambda *args: line_search.straight_trials(*args, 20)
     )
-    assert cito.solve(pendulum(2.0), max_iterations=30).status != "converged"
+    with pytest.raises(Stop, match="30 iterations"):
+        sqp.cito_solve(search_at(pendulum(2.0), max_iterations=30))
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -204,7 +206,8 @@ def test_a_plan_may_not_cross_a_wall_between_nodes(method, monkeypatch):
     solution = cito.solve(problem, through, method)
     assert solution.status == "converged"
     assert solution.trajectory.vertices("box")[..., 0].max() < 0.745
-    monkeypatch.setattr(sqp, "halve_crossings", lambda search: False)
+    for module in (sqp, continuation):
+        monkeypatch.setattr(module, "halve_crossings", lambda search: False)
     assert cito.solve(problem, through, method, softness=1).certificate.failures == ("crossings",)
 
 

@@ -36,7 +36,7 @@ class Keeper:
         keep: Callable[[Checkpoint], None] | None,
     ) -> None:
         self.run, self._task, self._keep, self._start = run, stated.task, keep, start
-        self.scale = stated.objective.typical(stated.task.model, stated.task.times)
+        self.scale = stated.objective.typical(stated.task.model, stated.controls, stated.task.times)
         self.stated: Iterate | None = None
         self.latest: Iterate | None = None
         self._stages: dict[float, tuple[float, Iterate]] = {}

@@ -8,30 +8,33 @@ from functools import partial
 
 from cito_sym.dynamics.joint import JointEngine
 from cito_sym.planning.continuation import improve
+from cito_sym.planning.keeping import Keeper
 from cito_sym.planning.plan import Checkpoint
 from cito_sym.problem.mesh import SHORTEST_STEP
 from cito_sym.problem.program import Program
 from cito_sym.solver.assistance import assisted, follow, withdraw_assistance
 from cito_sym.solver.qp import Qp, Step
-from cito_sym.solver.search import Iterate, Search
+from cito_sym.solver.search import Iterate, Method, Search
 from cito_sym.solver.stationarity import is_stationary
 
 MARGINS = 0.8, 0.4, 0.2  # of the tolerance, in joint coordinates, at each attempt to lift
 PATIENCE, FEWEST = 500, 10  # iterations after lifting: over (coordinates / freedoms)^2; at least
 
 
-def first_iterate(
-    stated: Program, searched: Program, start: Checkpoint, tolerance: float
-) -> Iterate:
-    """The start in the searched program; or in the stated one, if it only needs certifying."""
+def begin(
+    stated: Program, searched: Program, start: Checkpoint, keeper: Keeper, method: Method
+) -> Search:
+    """A search from the start: in the searched program, unless it only needs certifying."""
     if stated.in_joints is stated:
-        return Iterate(searched, searched.point(start.motion), start.gains)
+        return keeper.search(Iterate(searched, searched.point(start.motion), start.gains), method)
     whole = start.motion.times[-1] > stated.task.times[-1] - SHORTEST_STEP
-    if whole and not start.exploring and start.softness == 1:
-        point = stated.point(start.motion)
-        if point.usable and point.violation <= tolerance:
-            return Iterate(stated, point, start.gains)
-    return Iterate(searched, searched.point(searched.engine.projected(start.motion)))
+    point = stated.point(start.motion) if whole and start.softness == 1 else None
+    if point and point.usable and point.violation <= keeper.run.options.tolerance:
+        search = keeper.search(Iterate(stated, point, start.gains), method)
+        if not start.exploring:
+            return search
+    projected = searched.point(searched.engine.projected(start.motion))
+    return keeper.search(Iterate(searched, projected), method)
 
 
 def converge_and_lift(search: Search, stated: Program) -> None:

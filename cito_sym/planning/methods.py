@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from cito_sym.planning.continuation import Continuation, Progress, improve
 from cito_sym.planning.keeping import Keeper
-from cito_sym.planning.lifting import converge_and_lift, first_iterate
+from cito_sym.planning.lifting import begin, converge_and_lift
 from cito_sym.planning.meshing import choose_mesh
 from cito_sym.planning.plan import Checkpoint
 from cito_sym.planning.receding import extend, missing, pad
@@ -22,12 +22,9 @@ def plan_fast(stated: Program, start: Checkpoint, keeper: Keeper) -> Iterate:
     """Search in joint coordinates through ever narrower barriers, then certify in maximal ones."""
     stages = Continuation(stated.in_joints, keeper)
     exploring = start.exploring and stated.task.model.has_contact
-    first = first_iterate(
-        stated, stages.program(start.softness), start, keeper.run.options.tolerance
-    )
-    search = keeper.search(first, stages.method(exploring))
+    search = begin(stated, stages.program(start.softness), start, keeper, stages.method(exploring))
     _make_feasible(search)
-    guess = search.iterate
+    guess = keeper.stated or search.iterate
     if search.program is not stated or stated.in_joints is stated:
         if exploring:
             stages.soften(search)

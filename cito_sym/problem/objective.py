@@ -11,6 +11,7 @@ import casadi as ca
 import numpy as np
 
 from cito_sym.checks import Array
+from cito_sym.dynamics.controls import ControlSet
 from cito_sym.dynamics.curvature import CoordinateRows
 from cito_sym.kernels.generate import function
 from cito_sym.kernels.mapped import Mapped
@@ -153,7 +154,9 @@ class Objective:
         columns = self._columns + np.minimum(self._columns // max(n, 1), 2) * (model.size - n)
         return on_nodes[1:], on_controls, CoordinateRows(self._starts, columns, values)
 
-    def typical(self, model: Model, times: Array, motion: Motion | None = None) -> float:
+    def typical(
+        self, model: Model, controls: ControlSet, times: Array, motion: Motion | None = None
+    ) -> float:
         """A size of the objective, in its own units, that does not depend on the mesh.
 
         It is what the costs come to at rest, or along the motion if that is more, and at least
@@ -162,7 +165,9 @@ class Objective:
         """
         rest, signs = at_rest(model, times), np.random.default_rng(0).choice([-1, 1], self._size)
         nudged = replace(
-            rest, controls=rest.controls + NUDGE_CONTROLS, configurations=rest.configurations.copy()
+            rest,
+            controls=rest.controls + NUDGE_CONTROLS * controls.scales,
+            configurations=rest.configurations.copy(),
         )
         nudged.configurations[:, : self._size] += NUDGE * np.outer(times / times[-1], signs)
         with np.errstate(all="ignore"):

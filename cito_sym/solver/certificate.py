@@ -123,7 +123,7 @@ class Certificate:
 
 def stationarity_unit(program: Program, motion: Motion) -> float:
     """The factor from the stationarity to the relative one."""
-    typical = program.objective.typical(program.model, program.task.times, motion)
+    typical = program.objective.typical(program.model, program.controls, program.task.times, motion)
     return STEP * np.sqrt(len(motion.controls)) / typical
 
 
