@@ -153,3 +153,11 @@ def test_dry_friction_holds_a_slider_until_it_is_overcome(control, acceleration)
     speed = cito.simulate(scene, 0.4, 0.005, controls=[control]).joint_velocity("rail")
     assert (speed[-1] - speed[40]) / 0.2 == pytest.approx(acceleration, abs=0.01)
     assert acceleration or speed[-1] < 0.005
+
+
+def test_dry_friction_slows_a_ball_joint_steadily_and_then_holds_it():
+    scene = cito.Scene((0, 0, 0))
+    scene.add_body("ball", cito.Sphere(0.5), mass=1, angular_velocity=(1.2, 0, 1.6))
+    scene.add_ball("socket", None, "ball", friction=1)
+    angle = np.linalg.norm(cito.simulate(scene, 0.4, 0.001).joint("socket"), axis=1)
+    assert angle[[300, -1]] == pytest.approx(0.1 * 2**2 / 2, rel=0.01)

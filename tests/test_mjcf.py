@@ -142,7 +142,6 @@ def test_other_actuators_become_motors(tmp_path, actuators, effort, bounds, mess
 @pytest.mark.parametrize(
     ("attributes", "rest", "message"),
     [
-        ('type="ball" frictionloss="1"', "", r"dry friction.*: j \(.*1 N m"),
         ("", '<option viscosity="1"/>', "fluid"),
         (
             "",

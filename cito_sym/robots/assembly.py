@@ -141,10 +141,10 @@ class SceneBuilder:
             self.scene.add_compound(parent, child, axes)
             return
         cone = first.limits[1] if first.limits else None
-        if first.armature or first.friction or (cone or 0) > WIDEST_CONE:
-            numbers = f"{first.armature:g} kg m^2, {first.friction:g} N m, {cone or 0:.3g} rad"
+        if first.armature or (cone or 0) > WIDEST_CONE:
+            numbers = f"{first.armature:g} kg m^2, {cone or 0:.3g} rad"
             self.robot.notes.add(
-                f"ball joints have no armature, dry friction or limit beyond {WIDEST_CONE:g} rad",
+                f"ball joints have no armature, and no limit beyond {WIDEST_CONE:g} rad",
                 f"{first.name} ({numbers})",
                 mend="use three hinges",
             )
@@ -156,6 +156,7 @@ class SceneBuilder:
             limits=cone and min(cone, WIDEST_CONE),
             damping=first.damping,
             stiffness=first.stiffness,
+            friction=first.friction,
         )
         joints = self.scene._parts.joints
         joints[-1] = replace(joints[-1], turned=first.turned)

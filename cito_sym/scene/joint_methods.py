@@ -95,6 +95,7 @@ class JointMethods:
         effort: Any = None,
         damping: float | None = None,
         stiffness: float | None = None,
+        friction: float | None = None,
     ) -> None:
         """Let the child turn freely about a point.
 
@@ -108,10 +109,11 @@ class JointMethods:
             if not cone or not 0 < ends[-1] <= WIDEST_CONE:
                 raise InputError(f"the limits {of} must be one angle, up to {WIDEST_CONE} rad")
             limits = (-ends[-1], ends[-1])
-        for key, value in (("damping", damping), ("stiffness", stiffness)):
+        passive = {"damping": damping, "stiffness": stiffness, "friction": friction}
+        for key, value in passive.items():
             if value is not None:
                 checks.number(value, f"the {key} {of}")
-        settings = {"limits": limits, "effort": effort, "damping": damping, "stiffness": stiffness}
+        settings = {"limits": limits, "effort": effort, **passive}
         freedoms = _several_axes(name, np.eye(3), point, settings)
         self._add_joint(Joint(name, "ball", parent, child, point, freedoms))
 

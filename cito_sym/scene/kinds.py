@@ -173,6 +173,14 @@ def ball_drive(s: Symbols) -> Formulas:
     )
 
 
+@_kind("steep", features=18, parameters=2)
+def ball_friction(s: Symbols) -> Formulas:
+    """A constant torque against the turning of one triple of axes in another."""
+    torque, smoothing = ca.vertsplit(s.parameters)
+    turned = rotation_vector(_relative(s.current) @ _relative(s.previous).T)
+    return Formulas(dissipation=torque * smooth_norm(turned / s.step, smoothing * s.smoothing))
+
+
 @_kind("proximity", features=18, parameters=1, inequalities=1)
 def ball_limit(s: Symbols) -> Formulas:
     """The whole angle between two triples of axes stays below a limit."""

@@ -206,7 +206,7 @@ class _Writer:
     def _needs_twin(self, joint: Joint) -> bool:
         """Whether a joint that closes a loop is more than one of MuJoCo's equalities."""
         return joint.kind not in ("ball", "weld") or any(
-            axis.limits or axis.damping or axis.stiffness for axis in joint.axes
+            axis.limits or any(_passive(axis).values()) for axis in joint.axes
         )
 
     def _close(self, joint: Joint) -> None:

@@ -15,7 +15,7 @@ RUBBING_ARM = 0.5  # m: a hinge's friction is smoothed as that of a point this f
 
 
 class TransmissionTerms:
-    """Adds them to a table. Every joint that they read has a coordinate of its own."""
+    """Adds them to a table. Every hinge or slider that they read has a coordinate of its own."""
 
     def __init__(self, parts: Description, layout: Layout, scales: Scales, table: TermTable):
         self._axes, self._layout, self._scales, self._table = parts.axes, layout, scales, table
@@ -26,6 +26,11 @@ class TransmissionTerms:
                 self._wrench(f"control {motor.name!r}", wrench, index, motor.effort)
         for name, axis in parts.scalar_axes.items():
             self._rub(f"joint {name!r}", Tendon(name, {name: 1.0}, friction=axis.friction))
+        for joint in parts.joints:
+            if joint.kind == "ball" and joint.axes[0].friction:
+                features = [*layout.carrier(joint.parent).axes, *layout.carrier(joint.child).axes]
+                values = joint.axes[0].friction, scales.smoothing / RUBBING_ARM
+                table.add(kinds.ball_friction(), f"joint {joint.name!r}", features, values)
         for name, tendon in parts.tendons.items():
             self._tendon(f"tendon {name!r}", tendon, *pulls.get(name, (NO_CONTROL, 0.0)))
         for coupling in parts.couplings:
