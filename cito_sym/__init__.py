@@ -1,5 +1,6 @@
 """Plan robot motions through contact."""
 
+from cito_sym import costs
 from cito_sym.api.many import solve_many
 from cito_sym.api.outputs import Solution, Trajectory, load
 from cito_sym.api.simulate import simulate
@@ -34,6 +35,7 @@ __all__ = [
     "System",
     "Trajectory",
     "casadi_functions",
+    "costs",
     "generate_c",
     "load",
     "load_robot",

@@ -1,4 +1,7 @@
-"""Small problems that solve in moments. ``python tests/small_models.py FILE`` saves a plan."""
+"""Small problems that solve in moments.
+
+``python tests/small_models.py tests/data/solution_v2.npz`` saves a plan of today's format.
+"""
 
 import sys
 from pathlib import Path
@@ -49,5 +52,23 @@ def problem():
     return task
 
 
+def problem_with_everything():
+    """A driven arm beside a crate, with parameters and every kind of sensor."""
+    scene, cube = cito.Scene(), cito.Box((0.2, 0.2, 0.2))
+    scene.add_ground()
+    scene.add_body("arm", cube, mass=1.0, position=(0, 0, 0.15))
+    scene.add_body("crate", cube, mass=0.5, position=(0.5, 0, 0.102))
+    scene.add_hinge("turn", None, "arm", limits=(-1, 1), effort=1)
+    task = cito.Problem(scene, horizon=0.2, dt=0.05)
+    rest, path = task.add_parameter("rest", 0.002), task.add_parameter("path", [0, 0.1])
+    task.add_running_cost(cito.costs.effort(), 0.01)
+    task.add_running_cost(cito.costs.smoothness(), 0.001)
+    task.add_running_cost(cito.costs.tracking(lambda s: s.joint("turn"), [0, 0.2], path), 100)
+    task.add_running_cost(lambda s: s.controls - s.reference([0, 1], [0.1, 0]), 0.01, name="hint")
+    task.add_running_cost(lambda s: [s.slip("crate"), s.gap("crate") - rest], name="contact")
+    task.add_final_cost(lambda s: s.contact_force("crate")[:2], name="contact")
+    return task
+
+
 if __name__ == "__main__":
-    write_solution(cito.solve(problem(), windows=2), Path(sys.argv[1]))
+    write_solution(cito.solve(problem_with_everything(), windows=2), Path(sys.argv[1]))

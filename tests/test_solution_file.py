@@ -19,11 +19,14 @@ from cito_sym.commands.sources import bundled, load_problem
 from cito_sym.errors import FileError
 from cito_sym.results import archive
 from cito_sym.results.audit import audit
+from cito_sym.results.checkpoint import saved_job
 from cito_sym.results.consistency import check_task
 from cito_sym.results.records import Decoder, Encoder, difference
 from cito_sym.results.solution_file import write_solution
 
-VERSION_1 = Path(__file__).parent / "data" / "solution_v1.npz"  # made by small_models.py
+VERSION_1 = Path(__file__).parent / "data" / "solution_v1.npz"  # of small_models.problem
+VERSION_1_ANGLES = VERSION_1.with_name("solution_v1_angles.npz")  # of small_models.balancing
+VERSION_2 = VERSION_1.with_name("solution_v2.npz")  # made by running small_models.py
 
 
 @pytest.fixture(scope="module")
@@ -90,6 +93,57 @@ def test_a_file_of_version_1_opens_and_verifies():
     assert old.status == "converged" and len(old.windows) == 2
     assert old.trajectory.velocity("cart")[-1, 0] == pytest.approx(0.1, abs=0.01)
     assert all(window.certificate.holds and not window.faults for window in audit(old))
+
+
+@pytest.mark.parametrize("path", [VERSION_1, VERSION_1_ANGLES, VERSION_2])
+def test_the_command_verifies_every_version(path, tmp_path):
+    assert main(["verify", str(path)]) == 0
+    write_solution(cito.load(path), tmp_path / "solution.npz")
+    assert main(["verify", str(tmp_path)]) == 0
+
+
+def test_costs_of_version_1_are_migrated_to_the_same_values_and_can_be_resumed(tmp_path):
+    old, problem = cito.load(VERSION_1_ANGLES), small_models.balancing()
+    assert problem.nlp(old.trajectory.times).objective(old.x) == pytest.approx(old.objective, 1e-12)
+    assert list(old.costs) == ["running cost 1", "running cost 2", "final cost 3"]
+    assert sum(old.costs.values()) == pytest.approx(old.objective, 1e-12)
+    with pytest.raises(cito.CitoError, match="saved without the order of its joints"):
+        _ = old.trajectory.qpos
+    (tmp_path / "solution.npz").write_bytes(VERSION_1_ANGLES.read_bytes())
+    assert saved_job(tmp_path, problem._task()).progress.plans[0].status == "converged"
+    with pytest.raises(FileError, match=r"problem\.costs differs"):
+        saved_job(tmp_path, small_models.balancing(goal=0.31)._task())
+
+
+def test_a_file_of_version_2_opens_whole():
+    with np.load(VERSION_2) as file:
+        assert json.loads(file["document"].tobytes())["version"] == archive.version() == 2
+    plan = cito.load(VERSION_2)
+    assert plan.parameters["path"].tolist() == [0, 0.1] and plan.parameters["rest"] == 0.002
+    assert list(plan.costs) == ["effort", "smoothness", "tracking", "hint", "contact"]
+    assert plan.trajectory.qpos[-1] == pytest.approx([0.1, 0.5, 0, 0.102, 1, 0, 0, 0], abs=0.01)
+    assert plan.certificate.branch_margin > 0
+
+
+@pytest.mark.parametrize(
+    ("name", "field", "change", "which"),
+    [
+        ("Sensor", "index", lambda _: 99, 0),
+        ("Sensor", "size", lambda size: size + 1, 0),
+        ("Sensor", "kind", lambda _: "other", 0),
+        ("Sensor", "name", lambda _: "absent", 2),
+        ("Sensor", "times", lambda times: times[1:], 2),
+        ("Sensor", "others", lambda _: ["absent"], -1),
+        ("Parameter", "value", lambda value: value[:0], 1),
+        ("Block", "joint", lambda _: "absent", 0),
+        ("Block", "axis", lambda _: 1, 0),
+    ],
+)
+def test_inconsistent_sensors_and_blocks_are_refused(name, field, change, which, tmp_path):
+    (path := tmp_path / "solution.npz").write_bytes(VERSION_2.read_bytes())
+    edit(path, name, field, change, which)
+    with pytest.raises(FileError, match="damaged"):
+        cito.load(path)
 
 
 def test_loading_needs_no_compiler_and_no_plotting(saved, tmp_path):

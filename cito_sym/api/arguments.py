@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
-from typing import Literal, TypedDict
+from typing import Any, Literal, TypedDict
 
 from numpy.typing import ArrayLike
 
 from cito_sym import checks
 from cito_sym.errors import InputError
-from cito_sym.planning.solve import EarlierPlan, Guess
+from cito_sym.planning.guesses import EarlierPlan, Guess
 from cito_sym.problem import mesh
 from cito_sym.problem.problem import Problem
 from cito_sym.problem.program import Task
 from cito_sym.results.solution import SolutionBase
+from cito_sym.results.trajectory import TrajectoryBase
 from cito_sym.solver.options import Options
+
+AnyGuess = SolutionBase | TrajectoryBase | Mapping[float, Any] | ArrayLike | None
 
 
 class TuningOptions(TypedDict, total=False):
@@ -58,11 +61,15 @@ def task_of(problem: Problem, times: ArrayLike | None = None) -> Task:
     return task if times is None else replace(task, times=mesh.checked(times))
 
 
-def guess_from(guess: SolutionBase | ArrayLike | None) -> Guess:
+def guess_from(guess: AnyGuess) -> Guess:
     """A guess as plain data."""
     if isinstance(guess, SolutionBase):
         return EarlierPlan(guess._motion, guess.gains, guess._plans[0].task.times)
-    return None if guess is None else checks.array(guess, "guess").ravel()
+    if isinstance(guess, TrajectoryBase):
+        return guess._motion
+    if isinstance(guess, Mapping):
+        return {checks.non_negative(time, "a time in the guess"): guess[time] for time in guess}
+    return None if guess is None else checks.array(guess, "guess")
 
 
 def check_callback(callback: object) -> None:

@@ -10,7 +10,14 @@ from typing import TYPE_CHECKING, Any, Unpack
 from numpy.typing import ArrayLike
 
 from cito_sym import checks
-from cito_sym.api.arguments import ManyOptions, check_callback, guess_from, options_from, task_of
+from cito_sym.api.arguments import (
+    AnyGuess,
+    ManyOptions,
+    check_callback,
+    guess_from,
+    options_from,
+    task_of,
+)
 from cito_sym.api.outputs import Solution
 from cito_sym.errors import InputError
 from cito_sym.planning.many import run_attempts
@@ -33,7 +40,7 @@ def solve_many(
     client: Client | None = None,
     *,
     callback: Callable[[Solution], object] | None = None,
-    guess: Solution | ArrayLike | None = None,
+    guess: AnyGuess = None,
     windows: int = 1,
     times: ArrayLike | None = None,
     **options: Unpack[ManyOptions],

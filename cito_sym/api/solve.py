@@ -8,6 +8,7 @@ from typing import Unpack
 from numpy.typing import ArrayLike
 
 from cito_sym.api.arguments import (
+    AnyGuess,
     SolveOptions,
     check_callback,
     guess_from,
@@ -23,7 +24,7 @@ from cito_sym.solver.run import Iteration, Run
 
 def solve(
     problem: Problem,
-    guess: Solution | ArrayLike | None = None,
+    guess: AnyGuess = None,
     method: str = "fast",
     tolerance: float = 1e-3,
     max_iterations: int = Options.max_iterations,
@@ -41,8 +42,9 @@ def solve(
 
     Args:
         problem: What to plan.
-        guess: An earlier solution on any mesh, or a vector x of ``problem.nlp(times)``. By
-            default the start pose, held.
+        guess: An earlier solution or a trajectory, on any mesh; controls, as one row a step or one
+            for all; a dict from times to poses, each a qpos or a dict by joint name; or a vector
+            x of ``problem.nlp(times)``. By default the start pose, held.
         method: "fast", or "paper" for the published algorithm, which suits only small problems.
         tolerance: Bound on the l1 norm of the unbalanced forces, in N, and on the norm of the
             Lagrangian's gradient. Lower it for a more exact plan, at the price of iterations.

@@ -28,6 +28,8 @@ from cito_sym.view.progress import IterationTable
 
 OPTIONS = ("method", "tolerance", "max_iterations", "time_limit", "seed", "softness")
 
+MOST_LISTED = 12  # costs
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
@@ -170,6 +172,11 @@ def _report(solution: SolutionBase, folder: Path) -> None:
         f"{solution.subdivisions} subdivisions; {seconds['solve']:.1f} s solving, "
         f"{seconds['compile']:.1f} s compiling."
     )
+    shares = sorted(solution.costs.items(), key=lambda share: -abs(share[1]))
+    for name, share in shares[:MOST_LISTED]:
+        print(f"  {share:<12.4g}{name if name.isprintable() else repr(name)}")
+    if rest := shares[MOST_LISTED:]:
+        print(f"  {sum(share for _, share in rest):<12.4g}{len(rest)} more, in summary.json")
     if len(solution._plans) > 1:
         print(f"Of the {len(solution._plans)} windows, this is the worst:")
     print(solution.certificate)

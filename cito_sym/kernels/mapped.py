@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ctypes
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import casadi as ca
 import numpy as np
@@ -35,6 +35,17 @@ def _repeated(function: ca.Function, rows: int) -> tuple[ca.Function, list[int]]
     return function.map(rows), [function.numel_out(k) for k in range(function.n_out())]
 
 
+@cache
+def loops_unit() -> Unit:
+    """The loops over the nodes."""
+    return Unit(packaged("map.c"))
+
+
+@lru_cache(maxsize=256)
+def _unit(function: ca.Function) -> Unit:
+    return Unit({"mapped.c": c_source([function])})
+
+
 class Mapped:
     """A function with dense inputs and outputs. Arrays have one row a node."""
 
@@ -44,8 +55,7 @@ class Mapped:
         self._outputs = [function.numel_out(k) for k in range(function.n_out())]
         self._loop = None
         if compiled and function.n_instructions() <= MOST_COMPILED:
-            units = [Unit(packaged("map.c")), Unit({"mapped.c": c_source([function])})]
-            loop, library = load_libraries(units)
+            loop, library = load_libraries([loops_unit(), _unit(function)])
             self._loop, self._kernel = loop.cito_map, getattr(library, function.name())
 
     def __call__(self, *arguments: Array) -> list[Array]:

@@ -19,6 +19,7 @@ _HORIZON = (
     "nodes.c",
     "rollout.c",
     "contacts.c",
+    "probes.c",
     "curvature.c",
     "riccati.c",
 )

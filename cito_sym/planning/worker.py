@@ -19,8 +19,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from cito_sym.errors import CitoError
+from cito_sym.planning.guesses import Guess
 from cito_sym.planning.plan import Plan
-from cito_sym.planning.solve import Guess, solve_task
+from cito_sym.planning.solve import solve_task
 from cito_sym.problem.program import Task
 from cito_sym.solver.options import Options
 from cito_sym.solver.run import Iteration, Run

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
+import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,19 +14,24 @@ from cito_sym import checks
 from cito_sym.dynamics.controls import ControlSet
 from cito_sym.errors import InputError
 from cito_sym.problem import mesh
+from cito_sym.problem.branches import branch_margin
 from cito_sym.problem.guess import admissible
 from cito_sym.problem.nlp import Nlp
-from cito_sym.problem.objective import Cost, cost_graph
+from cito_sym.problem.objective import Cost
+from cito_sym.problem.posing import Posing
 from cito_sym.problem.program import Program, Task
 from cito_sym.problem.start import lowered, settled
 from cito_sym.scene.scene import Scene
-from cito_sym.symbolic.model import Model
+from cito_sym.symbolic.cost_state import CostState, traced
+from cito_sym.symbolic.model import Model, clamps
+from cito_sym.symbolic.sensors import Parameter
 from cito_sym.symbolic.smooth import Expression
-from cito_sym.symbolic.state import State
 from cito_sym.symbolic.system import System
 
 # The second form admits a lambda that binds a loop variable as a default, which mypy cannot infer.
-CostFunction = Callable[[State], Expression] | Callable[..., Expression]
+CostFunction = Callable[[CostState], Expression] | Callable[..., Expression]
+
+MAX_PARAMETER_SIZE = 100_000
 
 
 class Problem:
@@ -46,6 +52,8 @@ class Problem:
         self._unsettled = lowered(system)
         self._controls = ControlSet.of(self._unsettled)
         self._costs: list[Cost] = []
+        self._parameters: dict[str, Parameter] = {}
+        self._symbols: dict[str, ca.SX] = {}
 
     @property
     def horizon(self) -> float:
@@ -58,31 +66,99 @@ class Problem:
         return float(self._times[1])
 
     def add_running_cost(
-        self, cost: CostFunction, weight: float = 1.0, *, squared: bool = True
+        self,
+        cost: CostFunction,
+        weight: float = 1.0,
+        *,
+        squared: bool = True,
+        name: str | None = None,
     ) -> None:
         """Add the time integral of ``weight * |cost(state)|^2``.
 
         Args:
-            cost: Is called once, on a state of CasADi symbols, and returns a residual of any size.
+            cost: Is called now, on a state of CasADi symbols, and returns a residual of any size.
             weight: Per second, and per squared unit of the residual; not negative. Raise it to
                 make this residual smaller at the expense of the others.
             squared: If false, the function gives any smooth scalar, and that is integrated.
+            name: What ``Solution.costs`` and messages call it. Costs of one name are reported as
+                their sum. By default a ready-made cost's own, or else its number.
 
         Raises:
             CitoError: The weight is invalid, or the function reads an unknown name or gives no
                 CasADi expression.
         """
-        self._add_cost(cost, weight, False, squared)
+        self._add_cost(cost, weight, False, squared, name)
 
     def add_final_cost(
-        self, cost: CostFunction, weight: float = 1.0, *, squared: bool = True
+        self,
+        cost: CostFunction,
+        weight: float = 1.0,
+        *,
+        squared: bool = True,
+        name: str | None = None,
     ) -> None:
         """Add ``weight * |cost(state)|^2`` at the horizon.
 
         The arguments and errors are those of ``add_running_cost``, but the weight is not per
         second: a weight of 1 here counts as much as a running weight of 1 does in one second.
         """
-        self._add_cost(cost, weight, True, squared)
+        self._add_cost(cost, weight, True, squared, name)
+
+    def add_parameter(self, name: str, value: ArrayLike) -> ca.SX:
+        """Add a number, a vector or a matrix that ``set_parameter`` can change between solves.
+
+        Returns:
+            A CasADi symbol of the value's shape, for any cost to use. A vector is a column.
+
+        Raises:
+            CitoError: The name is taken, or the value is not finite, is empty or has three axes.
+        """
+        checks.new_name(name, self._parameters, "parameter")
+        values = checks.array(value, f"parameter {name!r}")
+        if values.ndim > 2 or not values.size:
+            raise InputError(
+                f"parameter {name!r} must be a number, a vector or a matrix, but has shape "
+                f"{values.shape}"
+            )
+        checks.at_most(values.size, MAX_PARAMETER_SIZE, f"numbers in parameter {name!r}")
+        self._parameters[name] = Parameter(name, values)
+        self._symbols[name] = ca.SX.sym("parameter", *values.shape)
+        return ca.SX(self._symbols[name])
+
+    def set_parameter(self, name: str, value: ArrayLike) -> None:
+        """Give a parameter another value. Nothing is compiled, and earlier solutions keep theirs.
+
+        Raises:
+            CitoError: The name is unknown, or the value is not finite or has another shape.
+        """
+        shape = self._parameters[checks.known_name(name, self._parameters, "parameter")].value.shape
+        self._parameters[name] = Parameter(name, checks.array(value, f"parameter {name!r}", shape))
+
+    def set_start(self, qpos: ArrayLike, qvel: ArrayLike | None = None) -> None:
+        """Start from another state. Nothing is compiled.
+
+        A start that just touches something is eased off it, as the scene's own is.
+
+        Args:
+            qpos, qvel: As ``Trajectory.qpos`` and ``qvel`` have them, which is as MuJoCo does. By
+                default nothing moves.
+
+        Raises:
+            CitoError: A shape is wrong, bodies overlap, or a limit, a loop or a coupling is
+                violated. The problem then keeps the start that it had.
+        """
+        old, start = self._unsettled, self._posing.start(qpos, qvel)
+        energy, position = clamps(old.mass, start, 0.0)
+        unsettled = replace(
+            old,
+            start=start,
+            energy_clamp=max(energy, old.energy_clamp),
+            position_clamp=max(position, old.position_clamp),
+        )
+        model = settled(unsettled)
+        if branch_margin(model, model.start.configuration[None]) <= 0:
+            raise InputError("the start has a joint half a turn from its limits or its loop")
+        self._unsettled, self._model = unsettled, model
 
     def set_control_bounds(self, lower: ArrayLike = -1.0, upper: ArrayLike = 1.0) -> None:
         """Narrow the controls' range within [-1, 1]: one number for all, or one for each.
@@ -132,11 +208,18 @@ class Problem:
         """
         return Nlp(Program(self._task()), self._times if times is None else mesh.checked(times))
 
-    def _add_cost(self, cost: CostFunction, weight: float, final: bool, squared: bool) -> None:
-        name = f"{'final' if final else 'running'} cost {len(self._costs) + 1}"
-        weight = checks.non_negative(weight, f"the weight of {name}")
-        graph = cost_graph(self._unsettled, cost, name, squared)
-        self._costs.append(Cost(name, graph, weight, final, bool(squared)))
+    def _add_cost(
+        self, cost: CostFunction, weight: float, final: bool, squared: bool, name: str | None
+    ) -> None:
+        if name is None and isinstance(own := getattr(cost, "name", None), str):
+            name = own
+        if name is None:
+            name = what = f"{'final' if final else 'running'} cost {len(self._costs) + 1}"
+        else:
+            what = f"cost {checks.new_name(name, (), 'cost')!r}"
+        weight = checks.non_negative(weight, f"the weight of {what}")
+        graph, sensors = traced(cost, what, self._unsettled, self._symbols, scalar=not squared)
+        self._costs.append(Cost(name, graph, weight, final, bool(squared), sensors))
 
     def _set_controls(self, controls: ControlSet) -> None:
         if np.isnan(admissible(controls, np.zeros((1, len(controls.lower))))).any():
@@ -147,5 +230,13 @@ class Problem:
     def _model(self) -> Model:
         return settled(self._unsettled)
 
+    @cached_property
+    def _posing(self) -> Posing:
+        return Posing(self._unsettled)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_posing"}
+
     def _task(self) -> Task:
-        return Task(self._model, tuple(self._costs), self._controls, self._times)
+        parameters = tuple(self._parameters.values())
+        return Task(self._model, tuple(self._costs), self._controls, self._times, parameters)

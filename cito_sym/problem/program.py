@@ -24,6 +24,7 @@ from cito_sym.problem.guess import default_guess
 from cito_sym.problem.objective import Cost, Objective
 from cito_sym.problem.tracking import Tracker
 from cito_sym.symbolic.model import Model, Motion
+from cito_sym.symbolic.sensors import Parameter
 
 NOISE = 0.01
 
@@ -36,6 +37,7 @@ class Task:
     costs: tuple[Cost, ...]
     controls: ControlSet
     times: Array
+    parameters: tuple[Parameter, ...] = ()
 
     @property
     def freedoms(self) -> int:
@@ -93,7 +95,7 @@ class Program:
 
     def __init__(self, task: Task, objective: Objective | None = None) -> None:
         self.task, self.controls = task, task.controls
-        self.objective = objective or Objective(task.costs)
+        self.objective = objective or Objective(task.costs, task.parameters)
         self._remembered: dict[str, Any] = {}
 
     @cached_property

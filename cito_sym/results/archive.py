@@ -15,6 +15,7 @@ import numpy as np
 
 from cito_sym.errors import CitoError, FileError
 from cito_sym.results.files import replacing, reporting
+from cito_sym.results.migrations import to_version_2
 from cito_sym.results.records import Decoder, Encoder, expect
 
 Content = TypeVar("Content")
@@ -22,7 +23,7 @@ Migration = Callable[[dict[str, Any], list[np.ndarray]], None]
 
 # Entry k rewrites a document and its arrays, in place, from version k + 1 to the next. A new field
 # with a default needs no entry; a field that is renamed, removed or changed in meaning does.
-MIGRATIONS: list[Migration] = []
+MIGRATIONS: list[Migration] = [to_version_2]
 
 MAX_BYTES = 4 * 2**30
 MAX_DOCUMENT_BYTES = 2**29

@@ -8,10 +8,14 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
 from cito_sym.errors import CitoWarning, FileError
 from cito_sym.planning.plan import Checkpoint, Plan
 from cito_sym.planning.solve import Progress
+from cito_sym.problem.objective import Objective
 from cito_sym.problem.program import Task
+from cito_sym.problem.start import at_rest
 from cito_sym.results.archive import read_archive, write_archive
 from cito_sym.results.consistency import check_motion, check_plans, check_task
 from cito_sym.results.records import difference, expect
@@ -69,16 +73,38 @@ def saved_job(folder: Path, task: Task) -> Job | None:
     else:
         return None
     require_same(job.task, task, folder)
-    return job
+    plans = tuple(
+        replace(plan, task=replace(plan.task, costs=task.costs)) for plan in job.progress.plans
+    )
+    saved = replace(job.task, costs=task.costs)
+    return replace(job, task=saved, progress=replace(job.progress, plans=plans))
 
 
 def require_same(saved: Task, task: Task, where: Path) -> None:
     """Refuse to go on from the result of another problem."""
-    if changed := difference(saved, task, "problem"):
+    if changed := _change(saved, task):
         raise FileError(
             f"cannot resume: {where} is from a different problem ({changed} differs). Choose "
             "another --out, or start afresh with --overwrite"
         )
+
+
+def _change(saved: Task, task: Task) -> str | None:
+    """Where a saved task differs from this one, if it does.
+
+    A scene's costs in format version 1 spell every angle out, so their graphs are not today's.
+    They are compared by their values on a random motion.
+    """
+    forms = [[(c.name, c.weight, c.final, c.squared) for c in t.costs] for t in (saved, task)]
+    if saved.model.anatomy.blocks is not None or not saved.model.anatomy.frames:
+        return difference(saved, task, "problem")
+    if changed := difference(replace(saved, costs=task.costs), task, "problem"):
+        return changed
+    rest = at_rest(task.model, task.times)
+    motion = rest.at(rest.vector + np.random.default_rng(0).normal(0, 0.1, rest.vector.shape))
+    old, new = (Objective(t.costs, t.parameters).parts(task.model, motion) for t in (saved, task))
+    same = forms[0] == forms[1] and np.allclose(old, new, 1e-9, 0, equal_nan=True)
+    return None if same else "problem.costs"
 
 
 def reopen_last(job: Job) -> Job:
@@ -98,9 +124,10 @@ def no_worse(solution: SolutionBase, folder: Path) -> SolutionBase:
     except FileError:
         return solution
     old = replace(old, certificate=replace(old.certificate, tolerance=last.certificate.tolerance))
-    if difference(old.task, last.task, "problem") or _badness(last) <= _badness(old):
+    if _change(old.task, last.task) or _badness(last) <= _badness(old):
         return solution
-    old = replace(old, status=last.status, message=last.message, **vars(Effort().plus(last)))
+    effort = vars(Effort().plus(last))
+    old = replace(old, task=last.task, status=last.status, message=last.message, **effort)
     return SolutionBase([*finished, old], solution._receding, solution.seed)
 
 

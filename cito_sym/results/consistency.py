@@ -16,6 +16,7 @@ from cito_sym.symbolic.anatomy import Anatomy
 from cito_sym.symbolic.barriers import Barrier
 from cito_sym.symbolic.hull_pairs import MAX_CELL_PAIRS, HullPairs, PairParameters
 from cito_sym.symbolic.model import Model, Motion
+from cito_sym.symbolic.sensors import CONTACT_SIZES, Formula, Sensor
 from cito_sym.symbolic.terms import Formulas, Symbols, Terms
 
 FEATURE_ROWS = {"travel": 6, "rotation": 18}
@@ -37,18 +38,51 @@ def check_task(task: Task) -> None:
     """The model, the costs, the control set and the mesh fit together."""
     _check_model(task.model)
     _check_times(task.times)
-    size, count, angles = _sizes(task.model)
+    count = task.model.control_count
+    for parameter in task.parameters:
+        _table(parameter.value, parameter.value.shape[:2], "a parameter")
     for cost in task.costs:
-        outputs = cost.graph.output_sizes
-        expect(
-            cost.graph.input_sizes == (size, size, count, 1, angles), "a cost's inputs are wrong"
-        )
-        expect(len(outputs) == 1 and (cost.squared or outputs == (1,)), "a cost's output is wrong")
+        check_formula(cost, task)
+        expect(cost.squared or cost.graph.output_sizes == (1,), "a cost's output is wrong")
     controls = task.controls
     _table(controls.lower, (count,), "the lower bounds")
     _table(controls.upper, (count,), "the upper bounds")
     _table(controls.bound, (controls.bound.size,), "the control inequalities")
     _table(controls.matrix, (controls.bound.size, count), "the control inequalities")
+
+
+def check_formula(formula: Formula, task: Task) -> None:
+    """Its graph has the model's inputs, and its sensors read what the task has."""
+    size, count, angles = _sizes(task.model)
+    inputs = size, size, count, 1, sum(sensor.size for sensor in formula.sensors)
+    expect(formula.graph.input_sizes == inputs, "a formula's inputs are wrong")
+    expect(len(formula.graph.outputs) == 1, "a formula's output is wrong")
+    for sensor in formula.sensors:
+        if sensor.kind in CONTACT_SIZES:
+            _check_contact(sensor, task.model)
+        elif sensor.kind in ("angle", "angle_rate"):
+            expect(sensor.size == 1 and 0 <= sensor.index < angles, "an angle is out of range")
+        else:
+            values = {each.name: each.value for each in task.parameters}.get(sensor.name)
+            values = values if sensor.values is None else sensor.values
+            rows = 1 if sensor.times is None else sensor.times.size
+            expect(
+                values is not None and 0 < values.size == rows * sensor.size, "numbers are missing"
+            )
+            if sensor.times is not None:
+                _table(sensor.times, (max(rows, 2),), "a reference's times")
+
+
+def _check_contact(sensor: Sensor, model: Model) -> None:
+    paired = len(model.hulls.between(sensor.name, sensor.others)) > 0
+    grounded = sensor.ground and sensor.name in model.anatomy.grounded
+    expect(
+        sensor.size == CONTACT_SIZES[sensor.kind]
+        and paired == bool(sensor.others)
+        and (paired or grounded or sensor.kind != "gap")
+        and 0 <= sensor.smoothing < np.inf,
+        "a reading of contact is malformed",
+    )
 
 
 def check_motion(motion: Motion, gains: Array | None, model: Model) -> None:
@@ -182,3 +216,10 @@ def _check_anatomy(anatomy: Anatomy, size: int, angles: int) -> None:
         _table(joint.features, (rows, size + 1), "a joint's features")
         _within(joint.angles, 0, angles, "a joint's angles")
         expect(joint.angles or joint.reading != "angles", "a joint has no angle")
+    for block in anatomy.blocks or ():
+        anatomy.frame(block.body)
+        if block.kind in ("scalar", "ball"):
+            joint = anatomy.joint(block.joint)
+            readings = ("rotation",) if block.kind == "ball" else ("angles", "travel")
+            expect(joint.reading in readings, "a part of qpos is of the wrong kind")
+            _within(block.axis, 0, len(joint.angles) or 1, "the parts of qpos")

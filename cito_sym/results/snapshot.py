@@ -27,6 +27,16 @@ class Snapshot:
         motion = Motion(np.zeros(1), state.configuration[None], np.zeros((0, model.control_count)))
         self._instant = TrajectoryBase(replace(model, start=state), motion)
 
+    @property
+    def qpos(self) -> Array:
+        """The joints' coordinates, as MuJoCo has them."""
+        return self._instant.qpos[0]
+
+    @property
+    def qvel(self) -> Array:
+        """Their velocity."""
+        return self._instant.qvel[0]
+
     def position(self, body: str) -> Array:
         """The origin of a body or frame."""
         return self._instant.position(body)[0]

@@ -54,7 +54,18 @@ class SolutionBase:
         """The sum of the costs over ``trajectory``."""
         if not self._receding:
             return self._plans[0].objective
-        return Objective(self._plans[0].task.costs).value(self._model, self._motion)
+        return sum(self.costs.values())
+
+    @cached_property
+    def costs(self) -> dict[str, float]:
+        """Each cost's share of ``objective``, by name."""
+        task = self._plans[0].task
+        return Objective(task.costs, task.parameters).shares(self._model, self._motion)
+
+    @property
+    def parameters(self) -> dict[str, Array]:
+        """The values that the problem's parameters had, by name."""
+        return {each.name: each.value.copy() for each in self._plans[0].task.parameters}
 
     @cached_property
     def trajectory(self) -> TrajectoryBase:

@@ -29,6 +29,8 @@ def solution_summary(solution: SolutionBase) -> Summary:
         "status": solution.status,
         "message": solution.message,
         "objective": solution.objective,
+        "costs": solution.costs,
+        "parameters": {name: value.tolist() for name, value in solution.parameters.items()},
         "residual_l1": np.max([plan.certificate.residual_l1 for plan in plans]),
         "stationarity": np.max([plan.certificate.stationarity for plan in plans]),
         "iterations": solution.iterations,

@@ -14,7 +14,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from cito_sym.checks import Array
-from cito_sym.results.trajectory import TrajectoryBase, nearest_rotations
+from cito_sym.results.trajectory import TrajectoryBase
+from cito_sym.symbolic.qpos import nearest_rotations
 
 Columns = Iterator[tuple[str, Array]]
 

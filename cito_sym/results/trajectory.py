@@ -15,9 +15,11 @@ from cito_sym.errors import InputError
 from cito_sym.problem import mesh
 from cito_sym.results.contacts import Contacts, contacts_of
 from cito_sym.symbolic.model import Model, Motion
+from cito_sym.symbolic.qpos import nearest_rotations, qpos_change, qpos_of
 from cito_sym.symbolic.terms import affine
 
 SAME_INSTANT = 1e-10  # seconds
+TICK = 1e-7  # seconds, for the rates at the start
 
 
 class TrajectoryBase:
@@ -37,7 +39,7 @@ class TrajectoryBase:
     @property
     def joint_names(self) -> list[str]:
         """Every joint that has a coordinate."""
-        return [joint.name for joint in self._anatomy.joints if joint.reading != "none"]
+        return self._anatomy.joint_names
 
     @property
     def control_names(self) -> list[str]:
@@ -53,6 +55,23 @@ class TrajectoryBase:
     def rates(self) -> Array:
         """The velocity of ``configurations``, over the step that ends at each node."""
         return self._model.velocities(self._motion)
+
+    @property
+    def qpos(self) -> Array:
+        """The joints' coordinates in MuJoCo's order and conventions; a ``System``'s own ones.
+
+        A free body has its origin and a quaternion (w, x, y, z), and a ball joint a quaternion.
+        """
+        return qpos_of(self._anatomy, self.configurations, self._angles)
+
+    @property
+    def qvel(self) -> Array:
+        """Their velocity over the step that ends at each node. Spins are in the body's axes."""
+        start, anatomy, qpos = self._model.start, self._anatomy, self.qpos
+        ends = start.configuration + np.outer([-TICK, TICK], start.velocity)
+        before, after = qpos_of(anatomy, ends, anatomy.unwrapped(ends, start.angles))
+        changes = qpos_change(anatomy, np.vstack([before, qpos[:-1]]), np.vstack([after, qpos[1:]]))
+        return changes / np.append(2 * TICK, self._motion.steps)[:, None]
 
     @property
     def torques(self) -> Array:
@@ -104,17 +123,20 @@ class TrajectoryBase:
 
     def joint_velocity(self, name: str) -> Array:
         """The rate of ``joint(name)``, over the step that ends at each node."""
-        start, tick = self._model.start, 1e-7
-        earlier = start.configuration - tick * start.velocity
+        start = self._model.start
+        earlier = start.configuration - TICK * start.velocity
         instant = Motion(np.zeros(1), earlier[None], self.controls[:0])
         values = np.concatenate(
             [TrajectoryBase(self._model, instant).joint(name), self.joint(name)]
         )
-        return (np.diff(values.T) / np.append(tick, self._motion.steps)).T
+        return (np.diff(values.T) / np.append(TICK, self._motion.steps)).T
 
     def contact_force(self, body: str) -> Array:
-        """The sum of the contact forces on a body at each node, in newtons; zero at the first."""
-        self._anatomy.frame(body)
+        """The sum of the contact forces on a body at each node, in newtons; zero at the first.
+
+        A frame stands for the body that carries it.
+        """
+        body = self._anatomy.carrier(body)
         contacts, total = self.contacts, np.zeros((len(self.times), 3))
         signs = np.array([(a == body) - (b == body) for a, b in contacts.pairs], dtype=float)
         np.add.at(total, contacts.node, signs[contacts.pair, None] * contacts.force)
@@ -160,13 +182,6 @@ def _sampled(solved: Contacts, solved_times: Array, times: Array) -> Contacts:
     columns = {k: v[rows] for k, v in vars(solved).items() if isinstance(v, np.ndarray)}
     columns["node"] = np.repeat(np.arange(len(nodes)), last - first)
     return replace(solved, **columns)
-
-
-def nearest_rotations(matrices: Array) -> Array:
-    """The closest rotation to each 3 x 3 matrix."""
-    left, _, right = np.linalg.svd(matrices)
-    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
-    return left @ right
 
 
 def rigid(model: Model, configurations: Array) -> Array:

@@ -13,6 +13,7 @@ from cito_sym.errors import InputError
 from cito_sym.scene import kinds
 from cito_sym.scene.contact_terms import add_ground, hull_pairs
 from cito_sym.scene.description import Description, OwnTerm
+from cito_sym.scene.joint_order import qpos_blocks
 from cito_sym.scene.joint_terms import JointTerms
 from cito_sym.scene.layout import Layout
 from cito_sym.scene.prominence import with_prominence
@@ -55,18 +56,19 @@ def lower(parts: Description) -> Model:
     )
     energy += sum(axis.stiffness * (axis.rest - axis.start) ** 2 for axis in parts.axes.values())
     mass = sparse.diags_array(layout.mass, format="csr")
+    tree = spanning_tree(parts, layout, scales, anatomy, rigid)
     return Model(
         mass,
         layout.gravity,
         tuple(with_prominence(terms, layout.configuration) for terms in table.groups()),
         _with_assemblies(hull_pairs(parts, layout, scales), layout),
-        anatomy,
+        replace(anatomy, blocks=qpos_blocks(parts, layout, tree)),
         start,
         layout.strides,
         *clamps(mass, start, energy),
         orientations=() if parts.planar else tuple(first + 3 for first in layout.first.values()),
         branches=joints.branches.groups(),
-        tree=spanning_tree(parts, layout, scales, anatomy, rigid),
+        tree=tree,
     )
 
 
@@ -108,6 +110,7 @@ def _frames(
                 tuple(x for shape in body.shapes for x in shape._drawn(focus)) if body else (),
                 body.mass if body else 0.0,
                 len(angles) - 1,
+                body.inertia.center if body and body.inertia else np.zeros(3),
             )
         )
     return tuple(frames)

@@ -36,6 +36,13 @@ def write_mjcf(parts: Description) -> str:
     return _Writer(parts).document.text()
 
 
+def needs_twin(joint: Joint) -> bool:
+    """Whether a joint that closes a loop is more than one of MuJoCo's equalities."""
+    return joint.kind not in ("ball", "weld") or any(
+        axis.limits or any(_passive(axis).values()) for axis in joint.axes
+    )
+
+
 class _Writer:
     def __init__(self, parts: Description) -> None:
         self._parts, self.document = parts, Document()
@@ -59,7 +66,7 @@ class _Writer:
         self._links = {link.body: link for link in spanning_links(parts)}
         spanning = {link.joint for link in self._links.values()}
         loops = [joint for joint in parts.joints if joint not in spanning]
-        self._twins = Counter(self._moving_end(joint) for joint in loops if self._needs_twin(joint))
+        self._twins = Counter(self._moving_end(joint) for joint in loops if needs_twin(joint))
         self._state: dict[Element, tuple[Array, Array]] = {}
         for body in parts.bodies.values():
             if body.name == "world":
@@ -203,16 +210,10 @@ class _Writer:
     def _moving_end(self, joint: Joint) -> str:
         return joint.child if joint.child in self._links else str(joint.parent)
 
-    def _needs_twin(self, joint: Joint) -> bool:
-        """Whether a joint that closes a loop is more than one of MuJoCo's equalities."""
-        return joint.kind not in ("ball", "weld") or any(
-            axis.limits or any(_passive(axis).values()) for axis in joint.axes
-        )
-
     def _close(self, joint: Joint) -> None:
         """A joint with a coordinate carries a twin of its body, which is welded to that body."""
         document, ends = self.document, [joint.parent, joint.child]
-        if twinned := self._needs_twin(joint):
+        if twinned := needs_twin(joint):
             moving = self._moving_end(joint)
             twin = unused(f"{moving} at {joint.name}", document.bodies)
             self._add_body(twin, self._parts.bodies[moving], ends[ends[0] == moving], joint)

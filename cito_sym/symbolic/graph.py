@@ -101,19 +101,31 @@ class Graph:
         return tuple(map(len, self.outputs))
 
     @cached_property
+    def used_inputs(self) -> tuple[int, ...]:
+        """The numbers of the inputs' entries that are read at all, rising."""
+        operands = (row[1:] for row in self.instructions if row[0] != "const")
+        used, end = set(itertools.chain(*operands, *self.outputs)), sum(self.input_sizes)
+        return tuple(sorted(number for number in used if number < end))
+
+    def outputs_from(self, entries: Sequence[casadi.SX]) -> list[casadi.SX]:
+        """The outputs, given one expression for each of ``used_inputs``."""
+        values = dict(zip(self.used_inputs, entries, strict=True))
+        unary, binary = casadi.SX.unary, casadi.SX.binary
+        for number, (name, first, *rest) in enumerate(self.instructions, sum(self.input_sizes)):
+            if name == "const":
+                values[number] = casadi.SX(float(first))
+            elif rest:
+                values[number] = binary(_CODES[name], values[first], values[rest[0]])
+            else:
+                values[number] = unary(_CODES[name], values[first])
+        return [_column(casadi.vcat([values[k] for k in output])) for output in self.outputs]
+
+    @cached_property
     def function(self) -> casadi.Function:
         """The CasADi function, built from the instructions so that equal graphs give equal C."""
         inputs = [casadi.SX.sym(f"i{index}", size) for index, size in enumerate(self.input_sizes)]
-        values = [entry for vector in inputs for entry in casadi.vertsplit(vector)]
-        unary, binary = casadi.SX.unary, casadi.SX.binary
-        for name, first, *rest in self.instructions:
-            if name == "const":
-                values.append(casadi.SX(float(first)))
-            elif rest:
-                values.append(binary(_CODES[name], values[first], values[rest[0]]))
-            else:
-                values.append(unary(_CODES[name], values[first]))
-        outputs = [_column(casadi.vcat([values[k] for k in output])) for output in self.outputs]
+        entries = [entry for vector in inputs for entry in vector.nonzeros()]
+        outputs = self.outputs_from([entries[number] for number in self.used_inputs])
         return casadi.Function("graph", inputs, outputs)
 
     def __call__(self, *arguments: Any) -> list[Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -50,6 +51,7 @@ class HullPairs:
         grids: The last hulls may be height fields. Each is the box round it, whose corners 4, 2
             and 1 lie along x, y and z from corner 0, with a grid of depths below the top.
         assemblies: For each hull, which set of joined bodies it is in. It is not saved.
+        sunk: How far softening has moved each hull's faces in, if it has.
     """
 
     poses: sparse.csr_array
@@ -65,6 +67,7 @@ class HullPairs:
     squares: Array = field(default_factory=lambda: np.zeros((0, 3, 3)))
     grids: tuple[Array, ...] = ()
     assemblies: Indices | None = field(default=None, compare=False, metadata={"saved": False})
+    sunk: Array | None = field(default=None, compare=False, metadata={"saved": False})
 
     @classmethod
     def empty(cls, size: int) -> HullPairs:
@@ -75,6 +78,12 @@ class HullPairs:
         """A pair in words."""
         a, b = self.pairs[pair]
         return f"contact of {self.owners[a]!r} with {self.owners[b]!r}"
+
+    def between(self, body: str, others: Collection[str] | None = None) -> Indices:
+        """The pairs of a body's hulls with any others, or with those of these bodies."""
+        own = np.array([name == body for name in self.owners], dtype=bool)[self.pairs]
+        wanted = [others is None or name in others for name in self.owners]
+        return np.flatnonzero((own & np.array(wanted, dtype=bool)[self.pairs[:, ::-1]]).any(axis=1))
 
     def softened(self, factor: float, smoothing: float) -> HullPairs:
         """Wider barriers round inset hulls, so that the resting distance stays the same.
@@ -99,7 +108,7 @@ class HullPairs:
         parameters = [wider, pad, weight, eta, mu * smoothing, eps_damp]
         vertices = self.vertices - np.repeat(depth, np.diff(self.starts))[:, None] * self.insets
         table, squares = np.column_stack(parameters), self._thinned(depth)
-        return replace(self, vertices=vertices, parameters=table, squares=squares)
+        return replace(self, vertices=vertices, parameters=table, squares=squares, sunk=depth)
 
     def boxes(self) -> Array:
         """Each hull's bounding box in its carrier's frame: the centre, then the half extents."""

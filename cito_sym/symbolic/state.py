@@ -12,6 +12,7 @@ from scipy import sparse
 from cito_sym import checks
 from cito_sym.errors import CitoError, InputError
 from cito_sym.symbolic.anatomy import Anatomy
+from cito_sym.symbolic.sensors import angle_near
 from cito_sym.symbolic.smooth import Expression, rotation_vector
 from cito_sym.symbolic.terms import column
 
@@ -20,9 +21,7 @@ class State:
     """One node of a motion, as CasADi expressions.
 
     Attributes:
-        configuration: The coordinates: a ``System``'s own, or a scene's maximal ones.
-        rate: Their velocity over the step that ends here.
-        controls: The controls over that step.
+        controls: The controls over the step that ends here.
         time: Seconds since the start of the motion.
     """
 
@@ -36,8 +35,33 @@ class State:
         angles: Expression,
     ) -> None:
         self._anatomy, self._angles = anatomy, angles
-        self.configuration, self.rate = configuration, rate
+        self._configuration, self._rate, self._exposed = configuration, rate, False
         self.controls, self.time = controls, time
+
+    @property
+    def configuration(self) -> Expression:
+        """The coordinates: a ``System``'s own, or a scene's maximal ones."""
+        self._exposed = True
+        return self._configuration
+
+    @property
+    def rate(self) -> Expression:
+        """Their velocity over the step that ends here."""
+        self._exposed = True
+        return self._rate
+
+    @property
+    def joint_names(self) -> list[str]:
+        """Every joint that has a coordinate."""
+        return self._anatomy.joint_names
+
+    @property
+    def center_of_mass(self) -> Expression:
+        """That of all moving bodies, in metres.
+
+        Called with a body's name, it gives that of the body and all that is joined to it.
+        """
+        return _CenterOfMass(self)
 
     def position(self, body: str) -> Expression:
         """The origin of a body or frame, in metres."""
@@ -81,19 +105,37 @@ class State:
 
     def joint_velocity(self, name: str) -> Expression:
         """The rate of ``joint(name)``."""
+        if (joint := self._anatomy.joint(name)).reading == "angles":
+            return ca.vertcat(*(self._angle_rate(index) for index in joint.angles))
         return self._rate_of(self.joint(name))
 
     def _read(self, rows: sparse.csr_array) -> Expression:
-        return ca.densify(ca.DM(sparse.csc_matrix(rows)) @ ca.vertcat(self.configuration, 1))
+        return ca.densify(ca.DM(sparse.csc_matrix(rows)) @ ca.vertcat(self._configuration, 1))
 
     def _rate_of(self, value: Expression) -> Expression:
-        return ca.jtimes(value, self.configuration, self.rate)
+        if self._configuration.is_symbolic():
+            return ca.jtimes(value, self._configuration, self._rate)
+        raise InputError("the start gives poses and joint coordinates, but no velocities")
 
     def _angle(self, index: int) -> Expression:
-        x, y, arm = ca.vertsplit(self._read(self._anatomy.angles[9 * index : 9 * index + 9]), 3)
-        cosine, sine, near = ca.dot(x, arm), ca.dot(y, arm), self._angles[index]
-        ahead = sine * ca.cos(near) - cosine * ca.sin(near)
-        return near + ca.atan2(ahead, cosine * ca.cos(near) + sine * ca.sin(near))
+        return angle_near(self._angle_features(index), self._angles[index])
+
+    def _angle_rate(self, index: int) -> Expression:
+        return self._rate_of(self._angle(index))
+
+    def _angle_features(self, index: int) -> Expression:
+        return self._read(self._anatomy.angles[9 * index : 9 * index + 9])
+
+
+class _CenterOfMass(ca.SX):
+    """An expression that can also be called."""
+
+    def __init__(self, state: State) -> None:
+        self._state = state
+        super().__init__(self())
+
+    def __call__(self, body: str | None = None) -> Expression:
+        return self._state._read(self._state._anatomy.center_of_mass(body))
 
 
 def trace(function: Callable[..., Any], what: str, *arguments: Any, scalar: bool = False) -> Any:

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from cito_sym.kernels.generate import PARTS, kernels
 from cito_sym.problem.program import Task
+from cito_sym.symbolic.sensors import CONTACT_SIZES, Sensor, angle_near
 from cito_sym.symbolic.smooth import Expression
 from cito_sym.symbolic.terms import Terms
 from examples.baselines.trace import Unavailable
@@ -40,10 +41,27 @@ class Step:
         """The step's share of the objective."""
         rate, total = (self.current - self.previous) / self.dt, ca.SX(0)
         for cost in self.task.costs:
-            value = ca.SX(cost.graph(self.current, rate, self.controls, self.time, self.angles)[0])
+            sensed = ca.vertcat(ca.SX(0, 1), *(self.sensed(each, rate) for each in cost.sensors))
+            value = ca.SX(cost.graph(self.current, rate, self.controls, self.time, sensed)[0])
             weight = cost.weight * (self.final if cost.final else self.dt)
             total += weight * (ca.sumsqr(value) if cost.squared else value)
         return total
+
+    def sensed(self, sensor: Sensor, rate: Expression) -> Expression:
+        """A sensor's numbers, spelt out in the step's symbols."""
+        if sensor.kind in CONTACT_SIZES:
+            raise Unavailable(f"the baselines take no cost that reads a {sensor.kind}")
+        if sensor.kind in ("angle", "angle_rate"):
+            rows = constant(self.model.anatomy.angles[9 * sensor.index : 9 * sensor.index + 9])
+            angle = angle_near(rows @ ca.vertcat(self.current, 1), self.angles[sensor.index])
+            return angle if sensor.kind == "angle" else ca.jtimes(angle, self.current, rate)
+        parameters = {each.name: each.value for each in self.task.parameters}
+        values = parameters[sensor.name] if sensor.values is None else sensor.values
+        if sensor.times is None:
+            return ca.DM(values.ravel("F"))
+        time = ca.fmin(ca.fmax(self.time, sensor.times[0]), sensor.times[-1])
+        columns = values.reshape(-1, sensor.size).T
+        return ca.vertcat(*(ca.pw_lin(time, sensor.times, column) for column in columns))
 
     def imbalance(self, groups: list[Terms]) -> Expression:
         """Mass times acceleration, less gravity and the forces of these terms."""
