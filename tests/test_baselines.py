@@ -4,8 +4,10 @@ import os
 import time
 from dataclasses import replace
 
+import casadi as ca
 import numpy as np
 import pytest
+import small_models
 from scipy import sparse
 
 import cito_sym as cito
@@ -15,6 +17,7 @@ from examples.baselines.pattern import Pattern
 from examples.baselines.process import run
 from examples.baselines.solvers import SOLVERS
 from examples.baselines.stated import Stated
+from examples.baselines.step import Step
 from examples.baselines.trace import Recorder, Sample, Trace, Unavailable
 from examples.benchmarks.cases import box, build
 
@@ -79,6 +82,23 @@ def assert_exact_derivatives(program, x, step):
 def test_stated_derivatives_match_differences(make):
     program = Stated(make())
     assert_exact_derivatives(program, program.guess, 1e-8)
+
+
+def test_costs_that_read_angles_parameters_and_references_are_spelt_out():
+    problem = small_models.balancing()
+    goal = problem.add_parameter("goal", [[0.1, 0.2], [0.3, 0.4]])
+    problem.add_running_cost(lambda s: s.joint_velocity("pivot") - goal[0, 1])
+    problem.add_running_cost(cito.costs.tracking(lambda s: [s.joint("pivot"), 0], [0.2, 1], goal))
+    nlp, step = problem.nlp(), Step(problem._task())
+    x = nlp.guess + 1e-3 * np.random.default_rng(0).standard_normal(len(nlp.guess))
+    motion = nlp._motion(x)
+    symbols = [step.current, step.previous, step.controls, step.time, step.final, step.angles]
+    cost = ca.Function("cost", symbols, [step.cost()]).map(len(motion.controls))
+    nodes, times = motion.configurations.T, motion.times[None, 1:]
+    parts = cost(nodes[:, 1:], nodes[:, :-1], motion.controls.T, times, 1.0 * (times == 1.5), 0)
+    assert parts.full().sum() == pytest.approx(nlp.objective(x), rel=1e-10)
+    with pytest.raises(Unavailable, match="reads a slip"):
+        Step(small_models.problem_with_everything()._task()).cost()
 
 
 def test_the_colliding_case_has_curvature_from_its_pair():

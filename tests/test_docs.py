@@ -60,3 +60,14 @@ def test_the_arm_is_the_same_from_parts_and_from_a_file_and_reaches_its_goal():
     assert np.ptp(built[:, 0]) > 0.1 and read == pytest.approx(built, abs=1e-3)
     assert names["reach"].status == "converged"
     assert names["reach"].trajectory.position("hand")[-1] == pytest.approx([0.5, 0, 1.2], abs=0.005)
+
+
+def test_the_page_on_costs_drags_the_crate_to_each_goal():
+    names = follow("docs/costs.md")
+    assert list(names["solution"].costs) == ["effort", "pressure", "arrival"]
+    for name in ("solution", "back", "moving", "posed", "pushed"):
+        plan, goal = names[name].trajectory, 0.3 if name == "solution" else -0.2
+        assert names[name].status == "converged"
+        assert plan.qpos[-1, 0] == pytest.approx(goal, abs=0.005)
+        assert plan.contact_force("crate")[3:, 2] == pytest.approx(15, abs=0.1)
+    assert names["moving"].trajectory.qvel[0] == pytest.approx([0.5, 0], abs=1e-6)

@@ -112,13 +112,12 @@ class PairProbe:
         self, model: Model, motion: Motion, ceiling: Array, smoothing: float, window: float
     ) -> Items:
         """The pairs within ``window`` of the nearest, or of ``ceiling`` if that is less."""
-        hulls, settings = model.hulls, (reals(ceiling), float(smoothing), float(window))
+        hulls, pairs = model.hulls, model.hulls.pairs[self._chosen]
+        sunk = np.zeros(len(pairs)) if hulls.sunk is None else hulls.sunk[pairs].sum(axis=1)
+        settings = reals(ceiling + sunk.min()), float(smoothing), float(window + np.ptp(sunk))
         table = self._engine(hulls).table("gaps", GAP_COLUMNS, self._own(motion), *settings)
         step, pair = table[:, :2].astype(int).T
-        gaps = table[:, 2:3]
-        if hulls.sunk is not None:
-            gaps = gaps - hulls.sunk[hulls.pairs[self._chosen[pair]]].sum(axis=1, keepdims=True)
-        return Items(step, gaps, pair, table[:, None, None, 3:])
+        return Items(step, table[:, 2:3] - sunk[pair, None], pair, table[:, None, None, 3:])
 
     def summed(self, items: Items, weights: Array, steps: int) -> Array:
         """The weighted sum of the items' slopes, by step, value, node and column."""

@@ -20,7 +20,7 @@ from cito_sym.symbolic.sensors import Sensor
 from cito_sym.symbolic.terms import Kind
 
 BLEND = 1 / 12  # of a gap's smoothing: a corner that much further away counts e times less
-WINDOW = 3.0  # of it: one that much further away is lost in the rounding
+WINDOW = 1.5  # of it: one that much further away would count 1e-8, and is left out
 
 
 class Touch:

@@ -38,7 +38,7 @@ def closest(model: Model, configurations: Array) -> Closest:
             node, instance, _ = np.unravel_index(depths.argmin(), depths.shape)
             found = min(found, Closest(depths.min(), terms.labels[instance], int(node)))
     if len(model.hulls.pairs):
-        distances, pairs = MaximalEngine(model).clearances(configurations)
+        distances, pairs = MaximalEngine(replace(model, terms=())).clearances(configurations)
         depths = distances / (2 * model.hulls.parameters[pairs, 0])
         label = model.hulls.label(pairs[depths.argmin()])
         found = min(found, Closest(depths.min(), label, int(depths.argmin())))
