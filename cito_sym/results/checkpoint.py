@@ -146,7 +146,7 @@ class Keeper:
 
     def __init__(self, path: Path, job: Job, run: Run) -> None:
         self._path, self._job, self._run = path, job, run
-        self._latest: Job | None = None
+        self._latest, self._unwritten = job, False
         self._written, self._first = -float("inf"), len(job.progress.plans)
         parts: list[Plan | Effort] = [*job.progress.plans, job.effort]
         self._elapsed = max((row.seconds for part in parts for row in part.history), default=0.0)
@@ -164,6 +164,7 @@ class Keeper:
         if progress.checkpoint:
             effort = self._earlier(len(plans)).plus(self._run, self._elapsed)
         self._latest = replace(self._job, progress=replace(progress, plans=plans), effort=effort)
+        self._unwritten = True
         if progress.checkpoint:
             self.flush_if_due()
         else:
@@ -176,16 +177,22 @@ class Keeper:
 
     def flush(self) -> None:
         """Write the latest advance. The solve goes on if that fails."""
-        if self._latest:
+        if self._unwritten:
             try:
                 write_archive(self._path, "checkpoint", self._latest)
             except FileError as error:
                 warnings.warn(f"no checkpoint was kept: {error}", CitoWarning, stacklevel=2)
-            self._latest, self._written = None, time.monotonic()
+            self._unwritten, self._written = False, time.monotonic()
 
     def whole(self, plans: tuple[Plan, ...]) -> SolutionBase:
-        """The solution, with the history and the counts of the runs that led up to this one."""
-        plans = self._with_earlier_work(plans)
+        """The solution, with the history and the counts of the runs that led up to this one.
+
+        An unfinished window's checkpoint gets them too, at the next ``flush``.
+        """
+        plans, progress = self._with_earlier_work(plans), self._latest.progress
+        if progress.checkpoint and len(plans) > len(progress.plans):
+            effort = Effort().plus(plans[len(progress.plans)])
+            self._latest, self._unwritten = replace(self._latest, effort=effort), True
         return SolutionBase(plans, self._job.windows > 1, self._job.options.seed)
 
     def _earlier(self, window: int) -> Effort:
