@@ -53,7 +53,7 @@ def problem():
 
 
 def problem_with_everything():
-    """A driven arm beside a crate, with parameters and every kind of sensor."""
+    """A driven arm beside a crate, with parameters, constraints and every kind of sensor."""
     scene, cube = cito.Scene(), cito.Box((0.2, 0.2, 0.2))
     scene.add_ground()
     scene.add_body("arm", cube, mass=1.0, position=(0, 0, 0.15))
@@ -67,6 +67,9 @@ def problem_with_everything():
     task.add_running_cost(lambda s: s.controls - s.reference([0, 1], [0.1, 0]), 0.01, name="hint")
     task.add_running_cost(lambda s: [s.slip("crate"), s.gap("crate") - rest], name="contact")
     task.add_final_cost(lambda s: s.contact_force("crate")[:2], name="contact")
+    task.add_constraint(lambda s: s.joint("turn"), upper=20 * rest, during=(0.1, 1), name="stop")
+    task.add_final_constraint(lambda s: s.joint_velocity("turn"), equals=0, name="still")
+    task.add_periodicity(0.05, free=["turn"])
     return task
 
 

@@ -12,6 +12,7 @@ from scipy import sparse
 
 import cito_sym as cito
 from examples.baselines import alglib, own
+from examples.baselines.constrained import constrained
 from examples.baselines.formulations import Formulation
 from examples.baselines.pattern import Pattern
 from examples.baselines.process import run
@@ -230,3 +231,33 @@ def test_a_dying_solver_is_reported_and_its_trace_survives():
     trace = run("test", dying, dict, 60.0)
     assert (trace.ending, trace.best_objective) == ("crashed", 0.5)
     assert "exit code 3" in trace.message
+
+
+def bounded_slide():
+    """A slider must go 0.2 m and then keep its speed, which is bounded."""
+    scene = cito.Scene()
+    scene.add_ground()
+    scene.add_body("cart", cito.Box((0.2, 0.2, 0.1)), mass=1.0, position=(0, 0, 0.1))
+    scene.add_slider("rail", None, "cart", axis=(1, 0, 0), effort=10)
+    problem = cito.Problem(scene, horizon=0.5, dt=0.05)
+    problem.add_running_cost(lambda s: s.controls)
+    problem.add_final_constraint(lambda s: s.joint("rail"), equals=0.2)
+    problem.add_constraint(lambda s: s.velocity("cart")[0] ** 2, lower=-1, upper=0.25)
+    problem.add_periodicity(0.1, free=["rail"])
+    return problem
+
+
+def test_constraints_come_with_exact_derivatives():
+    program = constrained(Stated(bounded_slide()), bounded_slide())
+    assert_exact_derivatives(program, cito.solve(bounded_slide()).x, 1e-7)
+
+
+@pytest.mark.parametrize("name", SOLVERS)
+def test_every_solver_gets_the_constraints(name):
+    (trace, recorder), least = recording(), cito.solve(bounded_slide()).objective
+    try:
+        SOLVERS[name].solve(bounded_slide(), recorder)
+    except Unavailable as reason:
+        pytest.skip(str(reason))
+    assert not trace.samples[0].feasible
+    assert trace.best_objective == pytest.approx(least, rel=0.03)

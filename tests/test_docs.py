@@ -71,3 +71,12 @@ def test_the_page_on_costs_drags_the_crate_to_each_goal():
         assert plan.qpos[-1, 0] == pytest.approx(goal, abs=0.005)
         assert plan.contact_force("crate")[3:, 2] == pytest.approx(15, abs=0.1)
     assert names["moving"].trajectory.qvel[0] == pytest.approx([0.5, 0], abs=1e-6)
+
+
+def test_the_cart_keeps_its_speed_limit_and_the_multiplier_is_its_price():
+    names = follow("docs/constraints.md")
+    solution, faster, slow = names["solution"], names["faster"], names["slow"]
+    assert solution.status == faster.status == "converged"
+    assert solution.trajectory.velocity("cart")[:, 0].max() == pytest.approx(1.2, abs=1e-3)
+    assert (solution.objective - faster.objective) / 0.001 == pytest.approx(names["price"], 0.05)
+    assert slow.status == "infeasible" and "'speed' is 0.92" in slow.message

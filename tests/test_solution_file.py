@@ -121,8 +121,11 @@ def test_a_file_of_version_2_opens_whole():
     plan = cito.load(VERSION_2)
     assert plan.parameters["path"].tolist() == [0, 0.1] and plan.parameters["rest"] == 0.002
     assert list(plan.costs) == ["effort", "smoothness", "tracking", "hint", "contact"]
-    assert plan.trajectory.qpos[-1] == pytest.approx([0.1, 0.5, 0, 0.102, 1, 0, 0, 0], abs=0.01)
+    assert plan.trajectory.qpos[-1] == pytest.approx([0.04, 0.5, 0, 0.102, 1, 0, 0, 0], abs=0.01)
     assert plan.certificate.branch_margin > 0
+    first = plan.windows[0].constraints
+    assert list(first) == ["stop", "still", "periodicity"] and first["stop"].upper == [0.04]
+    assert first["stop"].multipliers.sum() > 0 and first["stop"].violation < 1e-3
 
 
 @pytest.mark.parametrize(
@@ -135,6 +138,11 @@ def test_a_file_of_version_2_opens_whole():
         ("Sensor", "times", lambda times: times[1:], 2),
         ("Sensor", "others", lambda _: ["absent"], -1),
         ("Parameter", "value", lambda value: value[:0], 1),
+        ("Constraint", "period", lambda _: -1.0, 0),
+        ("Constraint", "during", lambda _: [1.0, 0.5], 0),
+        ("Constraint", "lower", lambda lower: lower[1:], 0),
+        ("Prices", "densities", lambda table: table[1:], 0),
+        ("Prices", "penalties", lambda penalties: -penalties, 0),
         ("Block", "joint", lambda _: "absent", 0),
         ("Block", "axis", lambda _: 1, 0),
     ],

@@ -64,7 +64,9 @@ def task_of(problem: Problem, times: ArrayLike | None = None) -> Task:
 def guess_from(guess: AnyGuess) -> Guess:
     """A guess as plain data."""
     if isinstance(guess, SolutionBase):
-        return EarlierPlan(guess._motion, guess.gains, guess._plans[0].task.times)
+        plan = guess._plans[0]
+        priced = plan.lasting_prices, plan.task.constraints
+        return EarlierPlan(guess._motion, guess.gains, plan.task.times, *priced)
     if isinstance(guess, TrajectoryBase):
         return guess._motion
     if isinstance(guess, Mapping):

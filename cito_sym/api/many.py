@@ -63,7 +63,8 @@ def solve_many(
 
     Returns:
         The converged solutions, then the other feasible ones, then the rest, each by rising
-        objective. ``seed`` and ``problem_index`` say where each came from.
+        objective. Those that violate a constraint follow those that do not, the least
+        violation first. ``seed`` and ``problem_index`` say where each came from.
 
     Raises:
         CitoError: An argument is invalid, or every start failed.
@@ -111,7 +112,8 @@ def ranked(solutions: Iterable[Solution]) -> list[Solution]:
     def rank(solution: Solution) -> tuple[Any, ...]:
         feasible = all("residual" not in plan.certificate.failures for plan in solution._plans)
         objective = math.inf if math.isnan(solution.objective) else solution.objective
-        quality = not feasible, -len(solution._plans), solution.status != "converged"
+        shortfall = max(plan.shortfall for plan in solution._plans)
+        quality = not feasible, shortfall, -len(solution._plans), solution.status != "converged"
         return *quality, objective, solution.problem_index or 0, solution.seed or 0
 
     return sorted(solutions, key=rank)

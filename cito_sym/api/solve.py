@@ -38,7 +38,8 @@ def solve(
     """Find a motion that obeys the dynamics and is stationary for the costs.
 
     A search that does not converge raises nothing. Ctrl-C, the limits and a stall all end it with
-    the best feasible plan so far, and the solution's ``status`` says which it was.
+    the best feasible plan so far, and the solution's ``status`` says which it was. So do
+    constraints that cannot be met, with the status "infeasible".
 
     Args:
         problem: What to plan.
@@ -46,8 +47,9 @@ def solve(
             for all; a dict from times to poses, each a qpos or a dict by joint name; or a vector
             x of ``problem.nlp(times)``. By default the start pose, held.
         method: "fast", or "paper" for the published algorithm, which suits only small problems.
-        tolerance: Bound on the l1 norm of the unbalanced forces, in N, and on the norm of the
-            Lagrangian's gradient. Lower it for a more exact plan, at the price of iterations.
+        tolerance: Bound on the l1 norm of the unbalanced forces, in N, on the norm of the
+            Lagrangian's gradient, and on each constraint's violation. Lower it for a more exact
+            plan, at the price of iterations.
         max_iterations: For each window, over all its stages.
         time_limit: Seconds for the whole solve, compiling included.
         callback: Is given each row of the history as it is made.

@@ -75,8 +75,8 @@ def _saved(task: Task, folder: Path) -> dict[int | None, Solution]:
 def _finished(solution: Solution | None, windows: int, options: Options) -> bool:
     return (
         solution is not None
-        and solution.status in ("converged", "stalled")
-        and len(solution._plans) >= windows
+        and solution.status in ("converged", "stalled", "infeasible")
+        and (len(solution._plans) >= windows or solution.status == "infeasible")
         and solution.certificate.tolerance <= options.tolerance
     )
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from cito_sym.planning.keeping import Keeper, worth
+from cito_sym.planning.keeping import Keeper
 from cito_sym.problem.calming import Calming
-from cito_sym.problem.program import Program
+from cito_sym.problem.program import Point, Program
 from cito_sym.solver.assistance import follow, withdraw_assistance
 from cito_sym.solver.fast import Fast
 from cito_sym.solver.qp import Qp, Step
 from cito_sym.solver.refinement import divisible, subdivide
+from cito_sym.solver.revision import pending
 from cito_sym.solver.run import Stop
 from cito_sym.solver.search import Iterate, Search, setback
 from cito_sym.solver.sqp import Finished, adaptive_sqp, halve_crossings
@@ -26,21 +27,29 @@ WIDER = 4, 16  # on the softness, if exploration gains less than that
 
 
 class Progress:
-    """A stage's stop test: ``most`` iterations, or too little gained in the last ``patience``."""
+    """A stage's stop test: ``most`` iterations, or too little gained in the last ``patience``.
+
+    What the constraints' prices have yet to rise by counts as a gain.
+    """
 
     def __init__(self, most: int, patience: int, least: float) -> None:
         self._most, self._patience, self._least = most, patience, least
-        self._objectives: list[float] = []
+        self._points: list[Point] = []
+        self._count = 0
 
     def __call__(self, search: Search, qp: Qp, step: Step) -> bool:
-        seen, flat = self._objectives, 0.003 * search.run.options.tolerance * search.scale
-        seen.append(search.point.objective)
-        if len(seen) > self._most or search.stationarity < flat:
+        self._points = [*self._points[-self._patience - 1 :], search.point]
+        self._count += 1
+        if self._count > self._most:
+            return True
+        seen, flat = list(map(search.value, self._points)), 0.003 * search.run.options.tolerance
+        enough, owed = self._least * (abs(seen[-1]) + 0.01 * search.scale), pending(search)
+        if search.stationarity < flat * search.scale and owed <= enough:
             return True
         if len(seen) > self._patience > 2 and seen[-2] - seen[-1] > seen[-3] - seen[-2]:
             return False  # gathering pace, as when it leaves a saddle
         earlier = seen[-1 - self._patience] if len(seen) > self._patience else np.inf
-        return earlier - seen[-1] < self._least * (abs(seen[-1]) + 0.01 * search.scale)
+        return (abs(earlier - seen[-1]) + owed if owed else earlier - seen[-1]) < enough
 
 
 def improve(search: Search, finished: Finished) -> None:
@@ -54,7 +63,7 @@ def improve(search: Search, finished: Finished) -> None:
     def lost_or_finished(search: Search, qp: Qp, step: Step) -> bool:
         nonlocal best
         if search.point.violation <= search.run.options.tolerance and (
-            not best or search.point.objective <= best.point.objective
+            not best or search.value() <= search.value(best.point)
         ):
             best = search.iterate
         return lost() or finished(search, qp, step)
@@ -62,9 +71,7 @@ def improve(search: Search, finished: Finished) -> None:
     def lost() -> bool:
         if best is None or not returns:
             return False
-        return search.point.objective > best.point.objective + setback(
-            best.point.objective, search.scale
-        )
+        return _lost(search, best)
 
     try:
         adaptive_sqp(search, lost_or_finished)
@@ -116,10 +123,12 @@ class Continuation:
             )
 
     def explore(self, search: Search) -> None:
-        """Find a motion. If that achieves nothing, bodies may be out of reach: try wider barriers."""
+        """Find a motion. If that achieves nothing, bodies may be out of reach: widen further."""
+        first, worth = search.point, self._keeper.worth
         improve(search, Progress(*EXPLORATION))
-        found, little = search.iterate, LITTLE * search.scale
-        if not len(search.program.model.hulls.pairs) or worth(found) < search.scale - little:
+        found, idle = search.iterate, search.scale + max(search.value(first) - first.objective, 0)
+        little = LITTLE * idle
+        if not len(search.program.model.hulls.pairs) or worth(found) < idle - little:
             return
         for factor in WIDER if found.program.softness > 1 else ():
             if follow(search, self.program(factor * found.program.softness), "continuation"):
@@ -143,9 +152,7 @@ class Continuation:
             if self._narrow(search, stride, shortest, insist):
                 if search.program.softness > 1:
                     improve(search, Progress(*BETWEEN))
-                if insist or search.point.objective <= kept.point.objective + setback(
-                    kept.point.objective, search.scale
-                ):
+                if insist or not _lost(search, kept):
                     stride = min(1.5 * stride, longest)
                     continue
                 search.restart(search.method.afresh())
@@ -173,6 +180,11 @@ class Continuation:
         nudged = self.program(old.softness + NUDGE * (softness - old.softness))
         drift = (nudged.engine.residuals(search.point.motion)[0] - search.point.residuals) / NUDGE
         return follow(search, self.program(softness), "continuation", insist, drift)
+
+
+def _lost(search: Search, kept: Iterate) -> bool:
+    value = search.value(kept.point)
+    return search.value() > value + setback(value, search.scale)
 
 
 def _improve_further(search: Search) -> None:

@@ -14,23 +14,30 @@ from cito_sym.errors import InputError
 from cito_sym.planning.plan import Checkpoint
 from cito_sym.planning.simulation import simulate_model
 from cito_sym.problem import mesh
+from cito_sym.problem.constraints import Constraint
 from cito_sym.problem.guess import admissible
 from cito_sym.problem.posing import Posing
 from cito_sym.problem.program import Program, Task
 from cito_sym.problem.start import at_rest
 from cito_sym.problem.tracking import stepwise
 from cito_sym.solver.options import Options
+from cito_sym.solver.prices import Prices
 from cito_sym.symbolic.model import Motion
 from cito_sym.symbolic.qpos import spans, unflipped
 
 
 @dataclass(frozen=True, eq=False)
 class EarlierPlan:
-    """A solved motion, its feedback, and the mesh that it had before any step was halved."""
+    """A solved motion, its feedback, and the mesh that it had before any step was halved.
+
+    Its ``prices`` serve a problem whose constraints have the same names and sizes, ``priced``.
+    """
 
     motion: Motion
     gains: Array
     first_times: Array
+    prices: Prices | None = None
+    priced: tuple[Constraint, ...] = ()
 
 
 # An array is a vector x of the NLP, or controls. A dict holds a pose for each of some times.
@@ -44,7 +51,11 @@ def first_guess(program: Program, guess: Guess, options: Options) -> Checkpoint:
         old, times = guess.motion, task.times
         if _refines(old.times, times, guess.first_times):
             times = old.times
-        return Checkpoint(_fitted(task, old, times), stepwise(old, guess.gains, times), 1.0)
+        forms = [
+            [(c.name, len(c.lower)) for c in each] for each in (guess.priced, task.constraints)
+        ]
+        motion, prices = _fitted(task, old, times), guess.prices if forms[0] == forms[1] else None
+        return Checkpoint(motion, stepwise(old, guess.gains, times), 1.0, prices=prices)
     if guess is None:
         searched = program.in_joints if options.method == "fast" else program
         motion = searched.engine.lifted(searched.guess(task.times, options.seed))

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from cito_sym.planning.plan import Checkpoint
 from cito_sym.problem.mesh import SHORTEST_STEP
 from cito_sym.problem.program import Program
+from cito_sym.solver.prices import Prices, priced
 from cito_sym.solver.run import Run
 from cito_sym.solver.search import Iterate, Method, Search
 
@@ -21,10 +23,11 @@ class Keeper:
     """The best feasible plan of each stage, and the latest iterate.
 
     A stage is one softness in one kind of coordinates. A plan's *worth* is its objective by the
-    user's costs alone.
+    user's costs alone, plus what its constraints cost at the latest prices.
 
     Attributes:
-        stated: The best plan of the stated problem, in its own coordinates.
+        stated: The best plan of the stated problem, in its own coordinates. One that meets the
+            constraints goes before one that does not.
         scale: A typical size of the objective.
     """
 
@@ -39,26 +42,34 @@ class Keeper:
         self.scale = stated.objective.typical(stated.task.model, stated.controls, stated.task.times)
         self.stated: Iterate | None = None
         self.latest: Iterate | None = None
-        self._stages: dict[float, tuple[float, Iterate]] = {}
-        self._widest = start.softness
+        self._stages: dict[float, Iterate] = {}
+        self._prices = start.prices or Prices.first(stated, self.scale)
+        self._widest, self._closed = start.softness, False
 
     def search(self, iterate: Iterate, method: Method, phase: str = "start") -> Search:
         """A search that is watched, and has recorded its start."""
+        iterate = replace(iterate, prices=iterate.prices or self._prices)
         search = Search(iterate, method, self.run, self.scale, self._note)
         search.jump(iterate, phase)
         return search
 
     def stages(self) -> list[tuple[float, Iterate]]:
         """The kept plans and their worth, the sharpest first."""
-        return [self._stages[softness] for softness in sorted(self._stages)]
+        return [(self.worth(each), each) for _, each in sorted(self._stages.items())]
+
+    def worth(self, iterate: Iterate) -> float:
+        """See above."""
+        calming, point = iterate.program.calming, iterate.point
+        return priced(point, self._prices) - (calming.value(point.motion) if calming else 0.0)
 
     def close(self) -> None:
-        """Write no more checkpoints."""
-        self._keep = None
+        """Write no more checkpoints, and keep the prices as they are."""
+        self._keep, self._closed = None, True
 
     def _note(self, iterate: Iterate) -> None:
         program, point = iterate.program, iterate.point
         self.latest, maximal = iterate, program.model.size == self._task.model.size
+        self._prices = self._prices if self._closed else iterate.prices
         lifting = 1 if maximal else LIFTING * self._task.model.size / program.engine.freedoms
         self.run.reserve(lifting + SHARPENING * np.log(program.softness))
         if not point.usable or program.assistance:
@@ -67,21 +78,20 @@ class Keeper:
             self._widest = max(self._widest, program.softness)
             exploring = self._start.exploring and program.softness == self._widest
             gains, motion = iterate.gains if maximal else None, program.engine.lifted(point.motion)
-            self._keep(Checkpoint(motion, gains, program.softness, exploring))
+            self._keep(Checkpoint(motion, gains, program.softness, exploring, iterate.prices))
         whole = point.motion.times[-1] > self._task.times[-1] - SHORTEST_STEP
         if not whole or point.violation > self.run.options.tolerance:
             return
-        value = worth(iterate)
+        stages = self._stages
         if maximal and program.softness == 1:
-            if not self.stated or value <= self.stated.point.objective:
-                self.stated = iterate
-        elif value <= self._stages.get(program.softness, (np.inf,))[0]:
-            self._stages[program.softness] = value, iterate
-            if len(self._stages) > MOST_KEPT:
-                del self._stages[max(self._stages, key=lambda key: (key > 1, self._stages[key][0]))]
+            self.stated = min(iterate, self.stated or iterate, key=self._rank)
+        else:
+            kept = stages.get(program.softness)
+            stages[program.softness] = min(iterate, kept, key=self.worth) if kept else iterate
+            if len(stages) > MOST_KEPT:
+                del stages[max(stages, key=lambda key: (key > 1, self.worth(stages[key])))]
 
-
-def worth(iterate: Iterate) -> float:
-    """The objective by the user's costs alone."""
-    calming, point = iterate.program.calming, iterate.point
-    return point.objective - (calming.value(point.motion) if calming else 0.0)
+    def _rank(self, iterate: Iterate) -> tuple[bool, float]:
+        readings = iterate.point.readings
+        unmet = readings is not None and readings.violation > self.run.options.tolerance
+        return unmet, self.worth(iterate)

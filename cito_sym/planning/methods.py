@@ -62,9 +62,12 @@ def _fall_back(search: Search, guess: Iterate) -> None:
     point, whole = guess.point, guess.point.motion.times[-1] == search.point.motion.times[-1]
     if not whole or guess.program.softness > 1 or point.violation > search.run.options.tolerance:
         return
-    bound = point.objective + WORSE * abs(point.objective)
-    if search.point.objective > bound:
+
+    def worse() -> bool:
+        return search.value() > search.value(point) + WORSE * abs(search.value(point))
+
+    if worse():
         improve(search, is_stationary)
-    if search.point.objective > bound:
+    if worse():
         search.restart(search.method.afresh())
         search.jump(guess, "start")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -9,10 +10,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from cito_sym import checks
+from cito_sym.errors import CitoWarning
 from cito_sym.planning.guesses import Guess, first_guess
 from cito_sym.planning.plan import Checkpoint, Plan
 from cito_sym.planning.receding import next_window
 from cito_sym.planning.window import plan_window
+from cito_sym.problem.constraints import SAME_TIME
 from cito_sym.problem.program import Program, Task
 from cito_sym.solver.run import Run
 
@@ -40,6 +43,8 @@ def solve_task(
     resume = resume or Progress()
     plans, checkpoint = list(resume.plans[:windows]), resume.checkpoint
 
+    _warn_of_idle_constraints(task, windows)
+
     def keep_checkpoint(state: Checkpoint | None) -> None:
         if keep:
             keep(Progress(tuple(plans), state))
@@ -65,5 +70,13 @@ def solve_task(
     return tuple(plans)
 
 
+def _warn_of_idle_constraints(task: Task, windows: int) -> None:
+    end = task.times[-1] + (windows - 1) * task.times[max(1, (len(task.times) - 1) // 2)]
+    for each in task.constraints:
+        if each.during and each.during[0] > task.model.start.time + end + SAME_TIME:
+            begins = f"constraint {each.name!r} begins at {each.during[0]:g} s"
+            warnings.warn(f"{begins}, after the plan has ended", CitoWarning, stacklevel=4)
+
+
 def _feasible(plan: Plan) -> bool:
-    return set(plan.certificate.failures) <= {"stationarity", "energy", "crossings"}
+    return set(plan.certificate.failures) <= {"stationarity", "multipliers", "energy", "crossings"}

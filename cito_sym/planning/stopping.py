@@ -28,7 +28,7 @@ def best_feasible(stated: Program, keeper: Keeper) -> Iterate:
     stages.sort(key=lambda stage: max(stage[0] - least - setback(least, keeper.scale) / 4, 0))
     with contextlib.suppress(KeyboardInterrupt):
         for tried, (value, iterate) in enumerate(stages):
-            gain = keeper.stated.point.objective - value if keeper.stated else float("inf")
+            gain = keeper.worth(keeper.stated) - value if keeper.stated else float("inf")
             if gain > setback(value, keeper.scale) * (1 if tried else 0.02) and not (
                 tried and keeper.run.overdue
             ):
@@ -39,7 +39,9 @@ def best_feasible(stated: Program, keeper: Keeper) -> Iterate:
         return keeper.stated
     assert keeper.latest
     motion = keeper.latest.program.engine.lifted(keeper.latest.point.motion)
-    search = Search(Iterate(stated, stated.point(motion)), Fast(), keeper.run)
+    search = Search(
+        Iterate(stated, stated.point(motion), prices=keeper.latest.prices), Fast(), keeper.run
+    )
     if len(missing(search)):
         pad(search)
     return search.iterate

@@ -44,23 +44,31 @@ def plan_window(
 def _certified(stated: Program, run: Run, end: Iterate, status: Status, message: str) -> Plan:
     program, point, gains = end.program, end.point, end.gains
     motion, multipliers = point.motion, end.multipliers if end.stationary else None
+    prices, readings = end.prices, point.readings
+    if prices and readings and not end.stationary:
+        prices = prices.holding(readings.layout, np.nan_to_num(prices.estimates(readings)))
     with run.timing("certificate"):
         if point.usable and gains is None:
             gains = program.regulator(motion)
         if point.usable and multipliers is None:
             multipliers = _multipliers(end, run, gains if status == "time_limit" else None)
         multipliers = np.zeros_like(point.residuals) if multipliers is None else multipliers
-        certificate = certify(stated, motion, multipliers, run.options.tolerance)
+        certificate = certify(stated, motion, multipliers, run.options.tolerance, prices)
     if status == "converged" and not certificate.holds:
         failures = " and ".join(certificate.failures)
         status, message = "stalled", f"rounding fails the check of {failures}; loosen the tolerance"
-    elif status == "stalled" and certificate.holds:
+    elif status in ("stalled", "infeasible") and certificate.holds:
         status, message = "converged", HOLDS
+    elif "constraints" in certificate.failures:
+        unmet = certificate.worst_constraint
+        message += f": {unmet}" if status == "infeasible" else f"; not yet met: {unmet}"
+    elif status == "infeasible":
+        status, message = "stalled", "no better plan was found that meets the constraints too"
     if gains is None:
         gains = np.zeros((*motion.controls.shape, 2 * stated.model.size))
     outcome = point.objective, certificate, status, message
     counts = tuple(run.history), run.iterations, run.subdivisions, run.seconds
-    return Plan(stated.task, motion, multipliers, gains, *outcome, *counts)
+    return Plan(stated.task, motion, multipliers, gains, *outcome, *counts, prices)
 
 
 def _multipliers(end: Iterate, run: Run, gains: Array | None) -> Array:

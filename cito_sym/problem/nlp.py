@@ -20,7 +20,8 @@ class Nlp:
     """Minimise ``objective(x)`` subject to ``residual(x) = 0`` and ``lower <= x <= upper``.
 
     x holds the configurations of the nodes after the start, then the controls of each step.
-    Linear inequalities on the controls, if any, are ``inequalities``.
+    Linear inequalities on the controls, if any, are ``inequalities``. The problem's constraints,
+    if any, are ``constraint_lower <= constraints(x) <= constraint_upper``.
 
     Attributes:
         times: The mesh, from 0.
@@ -47,6 +48,16 @@ class Nlp:
         nodes = sparse.csr_array((blocks.shape[0], steps * self._model.size))
         return sparse.hstack([nodes, blocks], format="csr"), np.tile(controls.bound, steps)
 
+    @property
+    def constraint_lower(self) -> Array:
+        """Lower bounds on ``constraints(x)``. An equality has equal bounds."""
+        return self._program.constraints.layout(self._model, self.times).lower.copy()
+
+    @property
+    def constraint_upper(self) -> Array:
+        """Upper bounds on ``constraints(x)``."""
+        return self._program.constraints.layout(self._model, self.times).upper.copy()
+
     @cached_property
     def guess(self) -> Array:
         """The default guess: the start pose, held, with small seeded noise in the controls."""
@@ -67,6 +78,14 @@ class Nlp:
     def jacobian(self, x: Any) -> sparse.csr_array:
         """The residual's exact Jacobian. Which entries are stored depends on x."""
         return clamped_jacobian(self._program.engine, self._motion(x))
+
+    def constraints(self, x: Any) -> Array:
+        """The constraints' values: in the order they were added, then by node, then by entry."""
+        return self._program.constraints.read(self._model, self._motion(x)).values
+
+    def constraint_jacobian(self, x: Any) -> sparse.csr_array:
+        """Their exact Jacobian. Which entries are stored depends on x."""
+        return self._program.constraints.jacobian(self._model, self._motion(x))
 
     def _motion(self, x: Any) -> Motion:
         rest = at_rest(self._model, self.times)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
+from typing import Any, TypeAlias
 
 import casadi as ca
 import numpy as np
@@ -21,6 +22,7 @@ from cito_sym.problem.objective import Cost
 from cito_sym.problem.posing import Posing
 from cito_sym.problem.program import Program, Task
 from cito_sym.problem.start import lowered, settled
+from cito_sym.problem.stating import Statement, first_mesh, interval, repeating
 from cito_sym.scene.scene import Scene
 from cito_sym.symbolic.cost_state import CostState, traced
 from cito_sym.symbolic.model import Model, clamps
@@ -31,11 +33,13 @@ from cito_sym.symbolic.system import System
 # The second form admits a lambda that binds a loop variable as a default, which mypy cannot infer.
 CostFunction = Callable[[CostState], Expression] | Callable[..., Expression]
 
+Bound: TypeAlias = ArrayLike | ca.SX | None
+
 MAX_PARAMETER_SIZE = 100_000
 
 
 class Problem:
-    """Costs on the motion of a scene or system, from its start state.
+    """Costs and constraints on the motion of a scene or system, from its start state.
 
     Args:
         system: A ``Scene`` or ``System``. Later changes to it do not reach this problem.
@@ -52,6 +56,7 @@ class Problem:
         self._unsettled = lowered(system)
         self._controls = ControlSet.of(self._unsettled)
         self._costs: list[Cost] = []
+        self._statements: list[Statement] = []
         self._parameters: dict[str, Parameter] = {}
         self._symbols: dict[str, ca.SX] = {}
 
@@ -104,11 +109,80 @@ class Problem:
         """
         self._add_cost(cost, weight, True, squared, name)
 
+    def add_constraint(
+        self,
+        constraint: CostFunction,
+        *,
+        lower: Bound = None,
+        upper: Bound = None,
+        equals: Bound = None,
+        during: tuple[float, float] | None = None,
+        name: str | None = None,
+    ) -> None:
+        """Require ``lower <= constraint(state) <= upper`` at every node after the start.
+
+        It binds the planner, and exerts no force. A converged plan meets it to within the solve's
+        ``tolerance``, in the constraint's own units. Between the nodes it is not checked.
+
+        Args:
+            constraint: Is called now, as a cost is, and returns one number or several.
+            lower, upper: One number for all, or one for each. They may be infinite, or be
+                expressions of parameters.
+            equals: In place of both.
+            during: Only from this time to that, in seconds of ``state.time``, both included. If
+                no node lies between them, the first mesh gets one.
+            name: What ``Solution.constraints`` and messages call it; by default its number. A
+                name that is taken gets a number after it.
+
+        Raises:
+            CitoError: The bounds are missing, out of order or of the wrong size, the times are
+                invalid, or the function reads an unknown name or gives no CasADi expression.
+        """
+        self._add_constraint(name, constraint, (lower, upper, equals), interval(during))
+
+    def add_final_constraint(
+        self,
+        constraint: CostFunction,
+        *,
+        lower: Bound = None,
+        upper: Bound = None,
+        equals: Bound = None,
+        name: str | None = None,
+    ) -> None:
+        """The same as ``add_constraint``, but only at the horizon; with windows, at each one's."""
+        self._add_constraint(name, constraint, (lower, upper, equals))
+
+    def add_periodicity(
+        self, period: float, *, free: Iterable[str | int] = (), name: str = "periodicity"
+    ) -> None:
+        """Require the last state to be that of ``period`` seconds before, moved along the ground.
+
+        Every joint's coordinate and speed repeat, and so do every free body's height, rotation
+        and velocities. The free bodies may travel together at right angles to gravity, unless
+        something is jointed to the world. The time before the period leads into it from the start.
+
+        Args:
+            period: In seconds, up to the horizon. The first mesh gets a node where it begins.
+            free: Joints that may end anywhere, such as wheels or a slider along the ground; for
+                a ``System``, the numbers of such coordinates. Their speeds still repeat.
+            name: As for ``add_constraint``.
+
+        Raises:
+            CitoError: The period is not positive or is beyond the horizon, or a name is unknown.
+        """
+        period = checks.positive(period, "period")
+        if period > self.horizon + mesh.SHORTEST_STEP:
+            raise InputError(f"the period is {period:g} s, but the horizon only {self.horizon:g} s")
+        if period < self.dt - mesh.SHORTEST_STEP:
+            raise InputError(f"the period is {period:g} s, less than one step of {self.dt:g} s")
+        state = repeating(self._unsettled, free)
+        self._add_constraint(name, state, (None, None, 0.0), None, period)
+
     def add_parameter(self, name: str, value: ArrayLike) -> ca.SX:
         """Add a number, a vector or a matrix that ``set_parameter`` can change between solves.
 
         Returns:
-            A CasADi symbol of the value's shape, for any cost to use. A vector is a column.
+            A CasADi symbol of the value's shape, for costs and constraints. A vector is a column.
 
         Raises:
             CitoError: The name is taken, or the value is not finite, is empty or has three axes.
@@ -206,7 +280,8 @@ class Problem:
         Raises:
             CitoError: The times are invalid, or bodies overlap at the start.
         """
-        return Nlp(Program(self._task()), self._times if times is None else mesh.checked(times))
+        task = self._task()
+        return Nlp(Program(task), task.times if times is None else mesh.checked(times))
 
     def _add_cost(
         self, cost: CostFunction, weight: float, final: bool, squared: bool, name: str | None
@@ -220,6 +295,24 @@ class Problem:
         weight = checks.non_negative(weight, f"the weight of {what}")
         graph, sensors = traced(cost, what, self._unsettled, self._symbols, scalar=not squared)
         self._costs.append(Cost(name, graph, weight, final, bool(squared), sensors))
+
+    def _add_constraint(
+        self,
+        name: str | None,
+        function: CostFunction,
+        bounds: tuple[Any, Any, Any],
+        during: tuple[float, float] | None = None,
+        period: float = 0.0,
+    ) -> None:
+        taken = {each.constraint.name for each in self._statements}
+        stem = f"constraint {len(taken) + 1}" if name is None else name
+        names = (f"{stem} {k}" for k in range(2, len(taken) + 3))
+        checks.new_name(stem, (), "constraint")
+        name = next(each for each in (stem, *names) if each not in taken)
+        model, symbols = self._unsettled, self._symbols
+        statement = Statement.of(name, function, bounds, model, symbols, during, period)
+        statement.bounded(tuple(self._parameters.values()))
+        self._statements.append(statement)
 
     def _set_controls(self, controls: ControlSet) -> None:
         if np.isnan(admissible(controls, np.zeros((1, len(controls.lower))))).any():
@@ -239,4 +332,6 @@ class Problem:
 
     def _task(self) -> Task:
         parameters = tuple(self._parameters.values())
-        return Task(self._model, tuple(self._costs), self._controls, self._times, parameters)
+        constraints = tuple(each.bounded(parameters) for each in self._statements)
+        times = first_mesh(self._times, constraints)
+        return Task(self._model, tuple(self._costs), self._controls, times, parameters, constraints)

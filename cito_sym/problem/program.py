@@ -20,6 +20,7 @@ from cito_sym.errors import InputError
 from cito_sym.problem.branches import branch_margin
 from cito_sym.problem.calming import Calming
 from cito_sym.problem.clamped import clamps_inactive
+from cito_sym.problem.constraints import Constraint, Constraints, Readings
 from cito_sym.problem.guess import default_guess
 from cito_sym.problem.objective import Cost, Objective
 from cito_sym.problem.tracking import Tracker
@@ -38,6 +39,7 @@ class Task:
     controls: ControlSet
     times: Array
     parameters: tuple[Parameter, ...] = ()
+    constraints: tuple[Constraint, ...] = ()
 
     @property
     def freedoms(self) -> int:
@@ -54,6 +56,7 @@ class Point:
         violation: The residuals' l1 norm, or if that is more, the largest of them as a share of
             the forces on its own part of the scene.
         usable: Whether all that is finite, no clamp acts, and no body or joint is mirrored.
+        readings: The values of the problem's constraints, if it has any.
     """
 
     motion: Motion
@@ -62,6 +65,7 @@ class Point:
     potentials: Array
     violation: float
     usable: bool
+    readings: Readings | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +100,7 @@ class Program:
     def __init__(self, task: Task, objective: Objective | None = None) -> None:
         self.task, self.controls = task, task.controls
         self.objective = objective or Objective(task.costs, task.parameters)
+        self.constraints = Constraints(task.constraints, task.parameters)
         self._remembered: dict[str, Any] = {}
 
     @cached_property
@@ -181,13 +186,14 @@ class Program:
             value = self.objective.value(self.model, motion)
             value += self.calming.value(motion) if self.calming else 0.0
             violation = self.violation(residuals)
+            readings = self.constraints.read(self.model, motion) if self.constraints else None
             usable = (
-                np.isfinite(value + violation)
+                np.isfinite(value + violation + (readings.values.sum() if readings else 0))
                 and clamps_inactive(self.engine, motion, potentials)
                 and (self.model.determinants(motion.configurations) > 0).all()
                 and branch_margin(self.model, motion.configurations) > 0
             )
-        return Point(motion, value, residuals, potentials, violation, bool(usable))
+        return Point(motion, value, residuals, potentials, violation, bool(usable), readings)
 
     def violation(self, residuals: Array) -> float:
         """See ``Point``."""
@@ -195,7 +201,7 @@ class Program:
         return float(np.maximum(sizes.sum(), (sizes / self.engine.own_forces).max()))
 
     def require_finite_costs(self, motion: Motion) -> None:
-        """Raise an error that names a cost which is not finite, or has no gradient, at a guess."""
+        """Raise an error that names a cost or constraint with no value or gradient at a guess."""
         for name, share in self.objective.shares(self.model, motion).items():
             if not np.isfinite(share):
                 raise InputError(
@@ -206,6 +212,8 @@ class Program:
                 "a cost's gradient is NaN or infinite at the guess; for a norm or a rotation's "
                 "logarithm, use cito_sym.smooth_norm or cito_sym.rotation_vector"
             )
+        if self.constraints:
+            self.constraints.require_finite(self.model, motion)
 
     def guess(self, times: Array, seed: int = 0, noise: float = NOISE) -> Motion:
         """The default guess."""

@@ -31,7 +31,7 @@ def audit(solution: SolutionBase, tolerance: float | None = None) -> Iterator[Au
     plans = solution._plans
     for before, plan in zip((None, *plans), plans, strict=False):
         program, stated = Program(plan.task), plan.certificate.tolerance
-        certificate = certify(program, plan.motion, plan.multipliers, stated)
+        certificate = certify(program, plan.motion, plan.multipliers, stated, plan.prices)
         later = ("relative_residual", "relative_stationarity", "branch_margin")
         unclaimed: dict[str, Any] = {k: None for k in later if getattr(plan.certificate, k) is None}
         certificate = replace(certificate, **unclaimed)
@@ -72,8 +72,8 @@ def _false_claims(plan: Plan, program: Program, certificate: Certificate) -> Ite
         yield f"the stored objective is {plan.objective}, and the true one {objective}"
     if not certificate.holds and (plan.status == "converged" or plan.certificate.holds):
         yield f"it is stored as certified, but fails on {', '.join(certificate.failures)}"
-    for name in ("residual_l1", "stationarity"):
-        stored, true = getattr(plan.certificate, name), getattr(certificate, name)
+    for name in ("residual_l1", "stationarity", "constraint_violation"):
+        stored, true = getattr(plan.certificate, name) or 0, getattr(certificate, name) or 0
         if not np.isclose(stored, true, 1e-3, ROUNDING * certificate.tolerance, equal_nan=True):
             yield f"the stored {name} is {stored:.3g}, and the true one {true:.3g}"
 

@@ -17,7 +17,7 @@ from cito_sym.problem.objective import Objective
 from cito_sym.problem.program import Task
 from cito_sym.problem.start import at_rest
 from cito_sym.results.archive import read_archive, write_archive
-from cito_sym.results.consistency import check_motion, check_plans, check_task
+from cito_sym.results.consistency import check_motion, check_plans, check_prices, check_task
 from cito_sym.results.records import difference, expect
 from cito_sym.results.solution import SolutionBase
 from cito_sym.results.solution_file import CHECKPOINT, SOLUTION, read_solution
@@ -110,7 +110,9 @@ def _change(saved: Task, task: Task) -> str | None:
 def reopen_last(job: Job) -> Job:
     """The job, with its last finished window as the one to go on with."""
     *finished, last = job.progress.plans
-    progress = Progress(tuple(finished), Checkpoint(last.motion, last.gains, 1.0))
+    progress = Progress(
+        tuple(finished), Checkpoint(last.motion, last.gains, 1.0, prices=last.lasting_prices)
+    )
     return replace(job, progress=progress, effort=Effort().plus(last))
 
 
@@ -131,8 +133,8 @@ def no_worse(solution: SolutionBase, folder: Path) -> SolutionBase:
     return SolutionBase([*finished, old], solution._receding, solution.seed)
 
 
-def _badness(plan: Plan) -> tuple[bool, float]:
-    return "residual" in plan.certificate.failures, plan.objective
+def _badness(plan: Plan) -> tuple[bool, float, float]:
+    return "residual" in plan.certificate.failures, plan.shortfall, plan.objective
 
 
 class Keeper:
@@ -217,4 +219,5 @@ def _check(job: Job) -> None:
     check_plans(job.progress.plans, job.task)
     if state := job.progress.checkpoint:
         check_motion(state.motion, state.gains, job.task.model)
+        check_prices(state.prices, job.task)
         expect(1 <= state.softness < float("inf"), "the softness is below 1")

@@ -12,6 +12,7 @@ from cito_sym.planning.plan import Plan
 from cito_sym.problem import mesh
 from cito_sym.problem.program import Task
 from cito_sym.results.records import expect
+from cito_sym.solver.prices import Prices
 from cito_sym.symbolic.anatomy import Anatomy
 from cito_sym.symbolic.barriers import Barrier
 from cito_sym.symbolic.hull_pairs import MAX_CELL_PAIRS, HullPairs, PairParameters
@@ -31,11 +32,12 @@ def check_plans(plans: tuple[Plan, ...], task: Task) -> None:
         expect(_sizes(model) == _sizes(task.model), "the windows' models differ in size")
         check_motion(plan.motion, plan.gains, model)
         _shape(plan.multipliers, (len(plan.motion.controls), model.size), "the multipliers")
+        check_prices(plan.prices, plan.task)
         expect(0 < plan.certificate.tolerance < np.inf, "the tolerance is not positive")
 
 
 def check_task(task: Task) -> None:
-    """The model, the costs, the control set and the mesh fit together."""
+    """The model, the costs, the constraints, the control set and the mesh fit together."""
     _check_model(task.model)
     _check_times(task.times)
     count = task.model.control_count
@@ -44,11 +46,29 @@ def check_task(task: Task) -> None:
     for cost in task.costs:
         check_formula(cost, task)
         expect(cost.squared or cost.graph.output_sizes == (1,), "a cost's output is wrong")
+    for each in task.constraints:
+        check_formula(each, task)
+        _shape(each.lower, each.graph.output_sizes, "a constraint's bounds")
+        _shape(each.upper, each.graph.output_sizes, "a constraint's bounds")
+        first, last = each.during or (0, 0)
+        sound = 0 <= first <= last and 0 <= each.period < np.inf and len(each.lower)
+        expect(sound and (each.lower <= each.upper).all(), "a constraint is malformed")
     controls = task.controls
     _table(controls.lower, (count,), "the lower bounds")
     _table(controls.upper, (count,), "the upper bounds")
     _table(controls.bound, (controls.bound.size,), "the control inequalities")
     _table(controls.matrix, (controls.bound.size, count), "the control inequalities")
+
+
+def check_prices(prices: Prices | None, task: Task) -> None:
+    """They have one column for each entry of the task's constraints."""
+    if prices:
+        count = sum(len(each.lower) for each in task.constraints)
+        _check_times(prices.times)
+        _table(prices.densities, (len(prices.times) - 1, count), "the constraints' multipliers")
+        for values in (prices.penalties, prices.sizes, prices.errors):
+            _shape(values, (count,), "the constraints' penalties")
+        expect(count and (prices.penalties * prices.sizes > 0).all(), "a penalty is not positive")
 
 
 def check_formula(formula: Formula, task: Task) -> None:

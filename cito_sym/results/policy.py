@@ -12,12 +12,12 @@ from scipy import sparse
 
 from cito_sym import checks
 from cito_sym.checks import Array, Indices
-from cito_sym.errors import InputError
 from cito_sym.dynamics.controls import ControlSet
-from cito_sym.results.feedback import GainFeedback, JointFeedback
-from cito_sym.results.trajectory import SAME_INSTANT
+from cito_sym.errors import InputError
 from cito_sym.problem import mesh
 from cito_sym.problem.guess import admissible
+from cito_sym.results.feedback import GainFeedback, JointFeedback
+from cito_sym.results.trajectory import SAME_INSTANT
 from cito_sym.symbolic.model import Model, Motion, Start
 
 NUDGE = 1e-6

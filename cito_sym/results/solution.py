@@ -14,6 +14,7 @@ from cito_sym import checks
 from cito_sym.checks import Array
 from cito_sym.planning.plan import Plan
 from cito_sym.problem.objective import Objective
+from cito_sym.results.constraints import ConstraintResult, constraint_results
 from cito_sym.results.feedback import GainFeedback, JointFeedback
 from cito_sym.results.policy import FeedbackPolicy
 from cito_sym.results.trajectory import TrajectoryBase
@@ -38,7 +39,7 @@ class SolutionBase:
 
     @property
     def status(self) -> Status:
-        """One of "converged", "iteration_limit", "time_limit", "interrupted" and "stalled"."""
+        """One of converged, infeasible, stalled, iteration_limit, time_limit and interrupted."""
         return self._telling.status
 
     @property
@@ -61,6 +62,14 @@ class SolutionBase:
         """Each cost's share of ``objective``, by name."""
         task = self._plans[0].task
         return Objective(task.costs, task.parameters).shares(self._model, self._motion)
+
+    @cached_property
+    def constraints(self) -> dict[str, ConstraintResult]:
+        """Each constraint's values and multipliers along ``trajectory``, by name.
+
+        Flattened and joined in this order, they are the rows of the NLP's ``constraints``.
+        """
+        return constraint_results(self._plans, [self._kept(plan) for plan in self._plans])
 
     @property
     def parameters(self) -> dict[str, Array]:
@@ -145,7 +154,7 @@ class SolutionBase:
     @property
     def _telling(self) -> Plan:
         """The window whose status stands for all: one that ended the run, or that failed first."""
-        if self._plans[-1].status in ("interrupted", "time_limit"):
+        if self._plans[-1].status in ("interrupted", "time_limit", "infeasible"):
             return self._plans[-1]
         return next((plan for plan in self._plans if plan.status != "converged"), self._plans[-1])
 

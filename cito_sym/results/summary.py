@@ -30,6 +30,7 @@ def solution_summary(solution: SolutionBase) -> Summary:
         "message": solution.message,
         "objective": solution.objective,
         "costs": solution.costs,
+        "constraints": {name: each.violation for name, each in solution.constraints.items()},
         "parameters": {name: value.tolist() for name, value in solution.parameters.items()},
         "residual_l1": np.max([plan.certificate.residual_l1 for plan in plans]),
         "stationarity": np.max([plan.certificate.stationarity for plan in plans]),

@@ -89,16 +89,16 @@ def follow(
     With ``insist`` the move is made in any case, and may leave the iterate infeasible. ``drift``
     is what the change of program adds to the residuals, to first order.
     """
-    motion, tolerable = search.point.motion, search.point.objective + search.setback
+    motion, tolerable = search.point.motion, search.value() + search.setback
     found = []
     for policy in _policies(search, insist, drift):
         search.run.check_time()
         if (point := rolled_out(search, motion.times, policy, program)[0]) is not None:
             found.append(point)
-            if point.objective <= search.point.objective + EASY * search.setback:
+            if search.value(point) <= search.value() + EASY * search.setback:
                 break
-    best = min(found, key=lambda each: each.objective, default=None)
-    if not insist and (best is None or best.objective > tolerable):
+    best = min(found, key=search.value, default=None)
+    if not insist and (best is None or search.value(best) > tolerable):
         return False
     search.jump(
         replace(
@@ -112,8 +112,8 @@ def follow(
 def _policies(search: Search, insist: bool, drift: Array | None) -> Iterator[Policy]:
     """Tracking of the predicted motion, then a servo alone, then the QP's gains.
 
-    With no drift to predict from, the QP's gains go first. Each gives up if the rollout strays far. The last resort goes on however far it strays, and
-    lets no bodies cross.
+    With no drift to predict from, the QP's gains go first. Each gives up if the rollout strays far.
+    The last resort goes on however far it strays, and lets no bodies cross.
     """
     program, motion, gains = search.program, search.point.motion, search.iterate.gains
     if not search.point.usable:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.optimize import nnls
@@ -10,10 +11,12 @@ from scipy.optimize import nnls
 from cito_sym.checks import Array
 from cito_sym.problem.branches import branch_margin
 from cito_sym.problem.clamped import DISSIPATION, clamps_inactive
+from cito_sym.problem.constraints import Readings
 from cito_sym.problem.nlp import Nlp
 from cito_sym.problem.program import Program
 from cito_sym.solver.energy import energy_margins
 from cito_sym.solver.pinning import ACTIVE
+from cito_sym.solver.prices import Prices
 from cito_sym.symbolic.model import Motion
 
 STEP = 0.1  # in every node and control, by which the relative stationarity is measured
@@ -29,8 +32,8 @@ class Certificate:
 
     Attributes:
         residual_l1: The l1 norm of every step's unbalanced force.
-        stationarity: The 2-norm of the Lagrangian's gradient, with the best multipliers on the
-            control limits that are active.
+        stationarity: The 2-norm of the Lagrangian's gradient, with the constraints'
+            multipliers, and the best ones on the control limits that are active.
         control_violation: How far the controls leave their admissible set.
         max_equality: The largest violation of a joint, a rotation or another equality.
         equality_band: The same as a fraction of its barrier's width.
@@ -48,9 +51,15 @@ class Certificate:
         relative_stationarity: A bound on how much a change of a tenth in every node and control
             could lower the objective, to first order, as a share of its typical size.
         branch_margin: Positive unless a joint is assembled in a mirrored way.
+        constraint_violation: The furthest that a constraint of the problem lies outside its
+            bounds, in its own units. ``worst_constraint`` says which, and when.
+        constraint_complementarity: The sum of each multiplier times its constraint's distance
+            from the bound that its sign belongs to, as a share of the objective's typical size.
+            It is infinite if a sign has no bound.
 
-    The last three do not depend on the mesh or on any unit. They are None in a plan that was
-    saved without them, and are then no conditions of it.
+    The relative figures and the branch margin do not depend on the mesh or on any unit. They are
+    None in a plan that was saved without them, and are then no conditions of it. Those of the
+    constraints are None if the problem has none.
     """
 
     tolerance: float
@@ -71,6 +80,9 @@ class Certificate:
     relative_residual: float | None = None
     relative_stationarity: float | None = None
     branch_margin: float | None = None
+    constraint_violation: float | None = None
+    constraint_complementarity: float | None = None
+    worst_constraint: str = ""
 
     @property
     def failures(self) -> tuple[str, ...]:
@@ -104,9 +116,17 @@ class Certificate:
             return name, f"{text} {limit}", bool(np.maximum(value, relative or 0) <= self.tolerance)
 
         turned = f"least det R {self.min_determinant:.6f}" + ", a joint is mirrored" * (branch <= 0)
+        constraints = []
+        if self.constraint_violation is not None and self.constraint_complementarity is not None:
+            name, text, met = bounded("constraints", self.constraint_violation, None)
+            constraints = [
+                (name, text if met else f"{text}: {self.worst_constraint}", met),
+                bounded("multipliers", self.constraint_complementarity, None),
+            ]
         return [
             bounded("residual", self.residual_l1, self.relative_residual),
             bounded("stationarity", self.stationarity, self.relative_stationarity),
+            *constraints,
             (
                 "controls",
                 f"outside by {self.control_violation:.1e}",
@@ -127,8 +147,20 @@ def stationarity_unit(program: Program, motion: Motion) -> float:
     return STEP * np.sqrt(len(motion.controls)) / typical
 
 
-def certify(program: Program, motion: Motion, multipliers: Array, tolerance: float) -> Certificate:
-    """Evaluate every condition on the stated problem."""
+def complementarity(program: Program, motion: Motion, readings: Readings, held: Array) -> float:
+    """See ``Certificate.constraint_complementarity``; ``held`` are the multipliers."""
+    typical = program.objective.typical(program.model, program.controls, program.task.times, motion)
+    return float(readings.layout.gaps(readings.values, held).sum() / typical)
+
+
+def certify(
+    program: Program,
+    motion: Motion,
+    multipliers: Array,
+    tolerance: float,
+    prices: Prices | None = None,
+) -> Certificate:
+    """Evaluate every condition on the stated problem. ``prices`` hold constraints' multipliers."""
     nlp, model, engine, x = Nlp(program, motion.times), program.model, program.engine, motion.vector
     multipliers, (rows, bound) = multipliers.ravel(), program.controls.inequalities
     excess = motion.controls @ rows.T - bound
@@ -139,12 +171,22 @@ def certify(program: Program, motion: Motion, multipliers: Array, tolerance: flo
         else:
             residuals = nlp.residual(x).reshape(residuals.shape)
             gradient = nlp.gradient(x) + nlp.jacobian(x).T @ multipliers
+        figures: dict[str, Any] = {}
+        held = np.zeros(0)
+        if program.constraints:
+            readings = program.constraints.read(model, motion)
+            held = prices.on(readings.layout)[0] if prices else np.zeros_like(readings.values)
+            gradient += held @ nlp.constraint_jacobian(x)
+            figures = {
+                "constraint_violation": readings.violation,
+                "constraint_complementarity": complementarity(program, motion, readings, held),
+                "worst_constraint": program.constraints.worst(model, readings),
+            }
         on_controls = gradient[len(multipliers) :].reshape(motion.controls.shape)
         from_limits = _normal_cone(rows, excess >= -ACTIVE, on_controls)
         on_controls += from_limits
-        scale = np.linalg.norm(
-            [1.0, float(np.linalg.norm(from_limits)), *_dual_norms(program, motion, multipliers)]
-        )
+        others = [float(np.linalg.norm(each)) for each in (from_limits, held)]
+        scale = np.linalg.norm([1.0, *others, *_dual_norms(program, motion, multipliers)])
         return Certificate(
             tolerance=tolerance,
             residual_l1=float(np.abs(residuals).sum()),
@@ -162,6 +204,7 @@ def certify(program: Program, motion: Motion, multipliers: Array, tolerance: flo
                 np.linalg.norm(gradient) * stationarity_unit(program, motion)
             ),
             branch_margin=branch_margin(model, motion.configurations),
+            **figures,
         )
 
 
@@ -191,7 +234,7 @@ def _dual_norms(program: Program, motion: Motion, multipliers: Array) -> list[fl
     return [float(np.linalg.norm(x)) for x in (multipliers, mixed, viscous, multipliers)]
 
 
-def _bands(program: Program, motion: Motion) -> dict[str, float]:
+def _bands(program: Program, motion: Motion) -> dict[str, Any]:
     """The constraints' values and their penalty forces, over all nodes."""
     pairs = program.engine.contacts(motion)
     equality, fraction, forces = [0.0], [0.0], [pairs.load.max(initial=0)]

@@ -18,7 +18,7 @@ BACKTRACKS = 30
 def newton_phase(search: Search) -> Indices:
     """Damped Newton steps on the residual at fixed controls. Returns steps to halve, if any.
 
-    Where there is no gradient home, on the clamp's plateau or at rounding, it rolls the dynamics out.
+    Where there is no gradient home, on the clamp's plateau or at rounding, it rolls out instead.
     """
     while search.point.violation >= search.run.options.working_band or not search.point.usable:
         if not search.point.usable:

@@ -12,6 +12,7 @@ from cito_sym.dynamics.jacobian import SINGULAR, Jacobian
 from cito_sym.problem.program import Point
 from cito_sym.problem.tracking import proximal
 from cito_sym.solver.assistance import refine_with_assistance
+from cito_sym.solver.binding import bound_step
 from cito_sym.solver.constraint_phase import rollout_phase
 from cito_sym.solver.correction import corrected_trials
 from cito_sym.solver.diagnosis import stall
@@ -87,8 +88,9 @@ class Fast:
                 search.run.options.qp == "whole"
                 and program.engine.freedoms <= program.task.freedoms
             ):
-                return whole_step(damped)
-            step = pinned_step(damped, self.on_limits, self.scale * max(self.damping, 1))
+                return bound_step(damped, whole_step)
+            stiffness = self.scale * max(self.damping, 1)
+            step = bound_step(damped, lambda each: pinned_step(each, self.on_limits, stiffness))
         except QpFailure as failure:
             if self.damping >= MOST_DAMPING:
                 raise stall(search, str(failure)) from failure

@@ -18,7 +18,7 @@ CONTRACTION = 0.5
 
 
 def merit(search: Search, point: Point) -> float:
-    """The objective plus the penalised residual.
+    """The priced objective plus the penalised residual.
 
     Residuals below the floor count by their multipliers instead, which removes their noise.
     """
@@ -27,7 +27,7 @@ def merit(search: Search, point: Point) -> float:
         noise = float(np.vdot(search.iterate.multipliers, point.residuals)) * (
             1 - excess / point.violation
         )
-    return point.objective + search.penalty * excess + noise
+    return search.value(point) + search.penalty * excess + noise
 
 
 def acceptable(search: Search, trial: Point, length: float, descent: float) -> bool:

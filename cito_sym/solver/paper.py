@@ -12,6 +12,7 @@ from cito_sym.checks import Array, Indices
 from cito_sym.dynamics.jacobian import SINGULAR, Jacobian
 from cito_sym.problem import mesh
 from cito_sym.problem.program import Point
+from cito_sym.solver.binding import bound_step
 from cito_sym.solver.constraint_phase import newton_phase
 from cito_sym.solver.diagnosis import stall
 from cito_sym.solver.lbfgs import CONDITIONING, DampedLbfgs
@@ -25,11 +26,14 @@ BACKTRACKS = 45
 
 
 class Paper:
-    """See ``search.Method``. B has one L-BFGS block for the nodes and one for the controls."""
+    """See ``search.Method``. B has one L-BFGS block for the nodes and one for the controls.
+
+    The curvature that the constraints' penalties give is known, and is added to them.
+    """
 
     def __init__(self) -> None:
         self._blocks: list[DampedLbfgs] = []
-        self._last: tuple[Array, Array, Array] | None = None
+        self._last: tuple[Array, Array, Array | None, Array] | None = None
 
     def afresh(self) -> Paper:
         """The same method with nothing learnt."""
@@ -52,8 +56,8 @@ class Paper:
         if self._last is None:
             self._blocks = [DampedLbfgs(split), DampedLbfgs(len(qp.gradient) - split)]
         else:
-            moved, multipliers, before = self._last
-            change = _lagrangian_gradient(qp, multipliers) - before
+            moved, multipliers, held, before = self._last
+            change = _lagrangian_gradient(qp, multipliers, held) - before
             self._blocks[0].update(moved[:split], change[:split])
             self._blocks[1].update(moved[split:], change[split:])
         nodes, controls = self._blocks
@@ -63,7 +67,7 @@ class Paper:
         )
         own = replace(qp, curvature=search.identity(nodes.scale, controls.scale), low_rank=low_rank)
         try:
-            return (whole_step if search.run.options.qp == "whole" else reduced_step)(own)
+            return bound_step(own, whole_step if search.run.options.qp == "whole" else reduced_step)
         except QpFailure as failure:
             if self._last is None:
                 raise stall(search, str(failure)) from failure
@@ -81,7 +85,8 @@ class Paper:
     def learn(self, search: Search, qp: Qp, step: Step, length: float, decrease: float) -> bool:
         """Remember the step. After a failure, forget B once before giving up."""
         fresh, multipliers = self._last is None, step.multipliers.ravel()
-        last = length * step.vector, multipliers, _lagrangian_gradient(qp, multipliers)
+        held = qp.constraints.expected(step.vector) if qp.constraints else None
+        last = length * step.vector, multipliers, held, _lagrangian_gradient(qp, multipliers, held)
         self._last = last if length else None
         return length > 0 or not fresh
 
@@ -102,5 +107,8 @@ class Paper:
         search.jump(Iterate(search.program, search.program.point(refined)), "subdivision")
 
 
-def _lagrangian_gradient(qp: Qp, multipliers: Array) -> Array:
-    return qp.gradient + qp.jacobian.reactions(multipliers)
+def _lagrangian_gradient(qp: Qp, multipliers: Array, held: Array | None) -> Array:
+    gradient = qp.gradient + qp.jacobian.reactions(multipliers)
+    if qp.constraints and held is not None:
+        gradient += qp.constraints.gradient(held - qp.constraints.multipliers)
+    return gradient

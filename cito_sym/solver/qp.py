@@ -12,6 +12,7 @@ from cito_sym.checks import Array, Indices
 from cito_sym.dynamics.curvature import Curvature
 from cito_sym.dynamics.jacobian import Factor, Jacobian
 from cito_sym.solver.osqp_checked import QpFailure, solve_dual, solve_qp
+from cito_sym.solver.prices import Expansion
 
 ROUNDING = 1e-10
 BATCH = 40  # inequalities whose columns are swept together
@@ -24,6 +25,7 @@ class Qp:
     Attributes:
         residuals: To be cancelled, one row a step.
         rows, slack: Each step's change of controls satisfies ``rows @ change <= slack[step]``.
+        constraints: The problem's own. The gradient includes their cost, and B does not yet.
         tick: Is called between the rounds of a long solve, and may raise to end it.
     """
 
@@ -34,6 +36,7 @@ class Qp:
     rows: Array
     slack: Array
     low_rank: tuple[Array, Array] | None = None
+    constraints: Expansion | None = None
     tick: Callable[[], None] = field(default=lambda: None, kw_only=True)
 
     def times(self, vector: Array) -> Array:

@@ -12,7 +12,9 @@ from typing import Any, Literal
 from cito_sym.kernels.compiler import compile_seconds
 from cito_sym.solver.options import Options
 
-Status = Literal["converged", "iteration_limit", "time_limit", "interrupted", "stalled"]
+Status = Literal[
+    "converged", "iteration_limit", "time_limit", "interrupted", "stalled", "infeasible"
+]
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Iteration:
             or "sqp".
         stationarity: An upper bound, from the last QP; infinite before the first.
         softness: How many times wider than stated the barriers were; 1 is the stated problem.
+        constraint_violation: The furthest that a constraint lies outside its bounds.
     """
 
     iteration: int
@@ -37,6 +40,7 @@ class Iteration:
     step_length: float
     softness: float
     steps: int
+    constraint_violation: float = 0.0
 
     def __getitem__(self, name: str) -> Any:
         return vars(self)[name]

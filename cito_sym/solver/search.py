@@ -12,6 +12,7 @@ from cito_sym.checks import Array, Indices
 from cito_sym.dynamics.curvature import Curvature
 from cito_sym.dynamics.jacobian import Jacobian
 from cito_sym.problem.program import Point, Program
+from cito_sym.solver.prices import Expansion, Prices, priced
 from cito_sym.solver.qp import Qp, Step
 from cito_sym.solver.run import Run
 
@@ -57,7 +58,7 @@ class Iterate:
     """A point of a program, with the gains and the multipliers of the latest QP near it, if any.
 
     It never changes, so a search can keep one and go back to it. It is ``stationary`` if it has
-    passed the stop test, whose multipliers it then holds.
+    passed the stop test, whose multipliers it then holds. ``prices`` are the constraints', if any.
     """
 
     program: Program
@@ -65,6 +66,7 @@ class Iterate:
     gains: Array | None = None
     multipliers: Array | None = None
     stationary: bool = False
+    prices: Prices | None = None
 
 
 def setback(objective: float, scale: float) -> float:
@@ -90,6 +92,7 @@ class Search:
         self.run, self.scale, self._watch = run, scale, watch
         self._iterate, self._method = iterate, method
         self._penalty, self._stationarity = 1.0, np.inf
+        self._repriced = run.iterations
 
     @property
     def iterate(self) -> Iterate:
@@ -121,12 +124,28 @@ class Search:
         """The latest bound on the Lagrangian's gradient."""
         return self._stationarity
 
+    @property
+    def steps_at_prices(self) -> int:
+        """The iterations since the constraints' prices were last revised."""
+        return self.run.iterations - self._repriced
+
+    def value(self, point: Point | None = None) -> float:
+        """What the search lowers: the objective, and the constraints at their present prices."""
+        return priced(point or self.point, self._iterate.prices)
+
+    def reprice(self, prices: Prices) -> None:
+        """Go on with other prices for the constraints."""
+        self._iterate = replace(self._iterate, prices=prices, stationary=False)
+        self._repriced = self.run.iterations
+
     def move(self, point: Point, phase: str, length: float = 0.0) -> None:
         """Accept another point of the same program and mesh."""
         self.jump(replace(self._iterate, point=point, stationary=False), phase, length)
 
     def jump(self, iterate: Iterate, phase: str, length: float = 0.0) -> None:
-        """Go to any iterate, and record it."""
+        """Go to any iterate, and record it. One without prices takes over the present ones."""
+        if self._iterate.prices and not iterate.prices:
+            iterate = replace(iterate, prices=self._iterate.prices)
         self._iterate, program, point = iterate, iterate.program, iterate.point
         if self._watch:
             self._watch(iterate)
@@ -139,6 +158,7 @@ class Search:
             step_length=length,
             softness=program.softness,
             steps=len(point.residuals),
+            constraint_violation=point.readings.violation if point.readings else 0.0,
         )
 
     def adopt(
@@ -165,7 +185,7 @@ class Search:
     @property
     def setback(self) -> float:
         """The setback that the iterate can bear."""
-        return setback(self.point.objective, self.scale)
+        return setback(self.value(), self.scale)
 
     def excess(self, point: Point) -> float:
         """The violation, less the floor that rounding and the step solver leave."""
@@ -186,7 +206,14 @@ class Search:
         curvature = Curvature(metric, np.zeros(steps), np.zeros((steps, count, count)), costs)
         slack = np.maximum(bound - motion.controls @ rows.T, 0)
         residuals = point.residuals if self.excess(point) else np.zeros_like(point.residuals)
-        return Qp(jacobian, gradient, curvature, residuals, rows, slack, tick=self.run.check_time)
+        qp = Qp(jacobian, gradient, curvature, residuals, rows, slack, tick=self.run.check_time)
+        if not (prices := self._iterate.prices):
+            return qp
+        with self.run.timing("derivatives"):
+            terms = Expansion(program, point, prices)
+            return replace(
+                qp, gradient=gradient + terms.gradient(terms.multipliers), constraints=terms
+            )
 
     def identity(self, on_nodes: float = 1.0, on_controls: float = 1.0) -> Curvature:
         """A multiple of the identity on the maximal coordinates, and another on the controls."""

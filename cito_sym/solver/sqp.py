@@ -14,6 +14,7 @@ from cito_sym.solver.energy import energy_margins
 from cito_sym.solver.line_search import line_search, merit
 from cito_sym.solver.qp import Qp, Step
 from cito_sym.solver.refinement import subdivide
+from cito_sym.solver.revision import revise
 from cito_sym.solver.search import Search
 from cito_sym.solver.stationarity import is_stationary
 
@@ -62,6 +63,8 @@ def inner_sqp(search: Search, finished: Finished) -> Indices:
         search.note_stationarity(float(np.linalg.norm(step.curved)))
         if not search.program.assistance and finished(search, qp, step):
             return NONE
+        if revise(search, qp, step):
+            continue
         run.begin_iteration()
         search.raise_penalty(step.multipliers)
         with run.timing("line_search"):

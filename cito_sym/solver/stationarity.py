@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cito_sym.checks import Array
-from cito_sym.solver.certificate import stationarity_unit
+from cito_sym.solver.certificate import complementarity, stationarity_unit
 from cito_sym.solver.osqp_checked import QpFailure
 from cito_sym.solver.pinning import ACTIVE, pinned_step
 from cito_sym.solver.qp import Qp, Step, reduced_step
@@ -40,13 +40,25 @@ def best_multipliers(
 
 
 def is_stationary(search: Search, qp: Qp, step: Step, margin: float = MARGIN) -> bool:
-    """Whether the iterate is feasible and stationary. A short step alone proves nothing."""
+    """Whether the iterate is feasible and stationary. A short step alone proves nothing.
+
+    The constraints' multipliers are the QP's, from which the penalties' stiffness has dropped out.
+    """
     program, motion, tolerance = search.program, search.point.motion, search.run.options.tolerance
     if search.point.violation > MARGIN * tolerance:
         return False
+    prices, terms, fall = search.iterate.prices, qp.constraints, step.vector @ step.curved
+    if prices and terms:
+        if terms.readings.violation > MARGIN * tolerance:
+            return False
+        held = terms.expected(step.vector)
+        if complementarity(program, motion, terms.readings, held) > MARGIN * tolerance:
+            return False
+        change = terms.gradient(held - terms.multipliers)
+        qp, fall = replace(qp, gradient=qp.gradient + change), fall - step.vector @ change
     nodes, controls = qp.split(step.vector)
     rates = program.engine.rates(motion.configurations[1:], nodes)
-    slope = step.vector @ step.curved / np.hypot(np.linalg.norm(rates), np.linalg.norm(controls))
+    slope = fall / np.hypot(np.linalg.norm(rates), np.linalg.norm(controls))
     if slope > tolerance and not qp.residuals.any():
         return False  # the step is a feasible direction, and is too steep
     with search.run.timing("stop_test"):
@@ -56,6 +68,8 @@ def is_stationary(search: Search, qp: Qp, step: Step, margin: float = MARGIN) ->
         norm, multipliers = best_multipliers(search, qp, step.limit_multipliers, bound)
     search.note_stationarity(norm)
     if norm <= bound:
+        if prices and terms:
+            search.reprice(prices.holding(terms.readings.layout, held))
         search.adopt(step.gains, multipliers, stationary=True)
     return norm <= bound
 

@@ -51,7 +51,7 @@ def shim() -> Any:
             raise Unavailable(f"{HINT} ({''.join(errors[:1]).rpartition('error: ')[2]})")
         minimise = ctypes.CDLL(library).minimise
     vectors = [ndpointer(float, flags="C")] * 4
-    minimise.argtypes = [ctypes.c_int, ctypes.c_int, *vectors, ctypes.c_double, _Evaluate]
+    minimise.argtypes = [*[ctypes.c_int] * 3, *vectors, ctypes.c_double, _Evaluate]
     return minimise
 
 
@@ -68,17 +68,25 @@ def solve(problem: cito.Problem, recorder: Recorder) -> str:
         )
     lengths = np.sqrt((nlp.jacobian(nlp.guess) ** 2).sum(axis=1))
     weights, errors = 1 / lengths, []
+    lower, upper = nlp.constraint_lower, nlp.constraint_upper
+    sides = lower == upper, (lower < upper) & (upper < np.inf), (lower < upper) & (lower > -np.inf)
+    rows, counts = np.nonzero(sides)[1], [int(side.sum()) for side in sides]
+    signs = np.repeat([1, 1, -1], counts)
+    bounds, height = np.where(signs > 0, upper[rows], lower[rows]), 1 + count + len(rows)
 
     def evaluate(at: Any, values: Any, slopes: Any, stride: int) -> int:
         try:
             with recorder.evaluating():
                 x = as_array(at, (size,))
                 point, residual = nlp._program.point(nlp._motion(x)), nlp.residual(x)
-                recorder.record(point.objective, np.abs(residual).sum(), point.usable)
-                as_array(values, (count + 1,))[:] = np.append(point.objective, weights * residual)
-                jacobian = as_array(slopes, (count + 1, stride))[:, :size]
+                outside = point.readings.violation if point.readings else 0
+                recorder.record(point.objective, max(np.abs(residual).sum(), outside), point.usable)
+                own = signs * (nlp.constraints(x)[rows] - bounds)
+                as_array(values, (height,))[:] = np.r_[point.objective, weights * residual, own]
+                jacobian = as_array(slopes, (height, stride))[:, :size]
+                jacobian[1 + count :] = signs[:, None] * nlp.constraint_jacobian(x).toarray()[rows]
                 jacobian[0] = nlp.gradient(x)
-                jacobian[1:] = weights[:, None] * nlp.jacobian(x).toarray()
+                jacobian[1 : 1 + count] = weights[:, None] * nlp.jacobian(x).toarray()
         except Exception as error:
             errors.append(error)
         return len(errors)
@@ -86,7 +94,9 @@ def solve(problem: cito.Problem, recorder: Recorder) -> str:
     scale = np.where(np.arange(size) < count, NODE_SCALE, 1.0)
     vectors = nlp.guess.copy(), nlp.lower, nlp.upper, scale
     recorder.start(nlp.objective(nlp.guess))
-    ending = minimise(size, count, *vectors, LEAST_STEP, _Evaluate(evaluate))
+    ending = minimise(
+        size, count + counts[0], sum(counts[1:]), *vectors, LEAST_STEP, _Evaluate(evaluate)
+    )
     if errors:
         raise errors[0]
     return ENDINGS.get(ending, f"termination type {ending}")

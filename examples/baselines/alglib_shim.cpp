@@ -3,8 +3,8 @@
 
 #include <algorithm>
 
-// Fills the objective and the equalities, and their Jacobian, whose rows lie `stride` apart.
-// A result other than zero stops the solver.
+// Fills the objective, the equalities and the inequalities (<= 0), and their Jacobian, whose rows
+// lie `stride` apart. A result other than zero stops the solver.
 using Evaluate = int (*)(const double *x, double *values, double *jacobian, int stride);
 
 namespace {
@@ -30,7 +30,7 @@ alglib::real_1d_array copied(int size, const double *values) {
 }  // namespace
 
 // Improves x in place. Returns ALGLIB's termination type, or 0 if it threw.
-extern "C" int minimise(int size, int equalities, double *x, const double *lower,
+extern "C" int minimise(int size, int equalities, int inequalities, double *x, const double *lower,
                         const double *upper, const double *scale, double least_step,
                         Evaluate evaluate) {
     try {
@@ -38,7 +38,7 @@ extern "C" int minimise(int size, int equalities, double *x, const double *lower
         alglib::minnlccreate(size, copied(size, x), context.state);
         alglib::minnlcsetalgosqp(context.state);
         alglib::minnlcsetbc(context.state, copied(size, lower), copied(size, upper));
-        alglib::minnlcsetnlc(context.state, equalities, 0);
+        alglib::minnlcsetnlc(context.state, equalities, inequalities);
         alglib::minnlcsetscale(context.state, copied(size, scale));
         alglib::minnlcsetcond(context.state, least_step, 0);
         alglib::minnlcoptimize(context.state, forward, nullptr, &context);

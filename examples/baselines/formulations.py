@@ -7,6 +7,7 @@ import numpy as np
 
 import cito_sym as cito
 from cito_sym.checks import Array
+from examples.baselines.constrained import constrained
 from examples.baselines.ipopt import WARM, Ipopt
 from examples.baselines.rigid_contact import RigidContact
 from examples.baselines.step import Step
@@ -37,6 +38,7 @@ class Formulation(Transcription):
             physics = step.dt * ca.sumsqr(contact.imbalance)
             cost += step.level * (physics + ca.sum1(contact.products))
         super().__init__(step, contact.unknowns, cost, ca.vertcat(zero, positive))
+        self._problem, self._nlp, self._unknowns = problem, nlp, len(nlp.guess)
         self._hard, self.levels = hard, SLACKS if hard else WEIGHTS
         self.guess = np.append(nlp.guess, contact.guess)
         lower = np.append(nlp.lower, np.tile(contact.least, self.steps))
@@ -48,7 +50,9 @@ class Formulation(Transcription):
     def measures(self, x: Array) -> tuple[float, float]:
         """The task's own objective, without penalties, and the violation."""
         objective, violation = self._measures(*self.arguments(x))
-        return objective.sum(), violation.sum()
+        nlp, values = self._nlp, self._nlp.constraints(x[: self._unknowns])
+        outside = np.maximum(values - nlp.constraint_upper, nlp.constraint_lower - values)
+        return objective.sum(), outside.max(initial=violation.sum())
 
     def record(self, x: Array, recorder: Recorder) -> None:
         """Add x to the trace."""
@@ -58,7 +62,7 @@ class Formulation(Transcription):
         """Go through the phases, each from the end of the one before."""
         limited = {**SETTINGS, "max_iter": PHASE_ITERATIONS}
         first, middle, last = (
-            Ipopt(self, recorder, settings)
+            Ipopt(constrained(self, self._problem), recorder, settings)
             for settings in (limited, limited | WARM, SETTINGS | WARM)
         )
         solvers, start = [first, *[middle] * (len(self.levels) - 2), last], {"x0": self.guess}

@@ -10,6 +10,7 @@ import numpy as np
 
 import cito_sym as cito
 from cito_sym.checks import Array
+from examples.baselines.constrained import constrained
 from examples.baselines.pattern import Pattern
 from examples.baselines.stated import Stated
 from examples.baselines.trace import FEASIBLE, Recorder
@@ -45,7 +46,7 @@ class Program(Protocol):
 def solve(problem: cito.Problem, recorder: Recorder, settings: dict[str, Any]) -> str:
     """IPOPT on ``problem.nlp()``."""
     program = Stated(problem)
-    ipopt = Ipopt(program, recorder, settings)
+    ipopt = Ipopt(constrained(program, problem), recorder, settings)
     recorder.start(program.objective(program.guess))
     return ipopt.solve({"x0": program.guess})[0]
 

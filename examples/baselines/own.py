@@ -14,7 +14,8 @@ def solve(problem: cito.Problem, recorder: Recorder, method: str, windows: int =
 
     def record(row: Iteration) -> None:
         if row.window == 0:
-            recorder.record(row.objective, row.residual_l1, row.softness == 1)
+            violation = max(row.residual_l1, row.constraint_violation)
+            recorder.record(row.objective, violation, row.softness == 1)
 
     nlp = problem.nlp()
     recorder.start(nlp.objective(nlp.guess))  # making these has compiled every kernel

@@ -5,6 +5,7 @@ from __future__ import annotations
 import cito_sym as cito
 from cito_sym.checks import Array
 from cito_sym.solver.options import Options
+from examples.baselines.constrained import constrained
 from examples.baselines.ipopt import LIMITED_MEMORY, WARM, Ipopt
 from examples.baselines.stated import Stated
 from examples.baselines.trace import Recorder
@@ -18,7 +19,7 @@ def solve(problem: cito.Problem, recorder: Recorder) -> str:
     """Only the last stage, which is the stated problem, counts."""
     program = Stated(problem)
     first, stage, last = (
-        Ipopt(program, recorder, LIMITED_MEMORY | settings)
+        Ipopt(constrained(program, problem), recorder, LIMITED_MEMORY | settings)
         for settings in (
             {"max_iter": FIRST_ITERATIONS},
             {"max_iter": STAGE_ITERATIONS, **WARM},

@@ -69,7 +69,8 @@ class Stated:
     def record(self, x: Array, recorder: Recorder) -> None:
         """Add x to the trace."""
         point = self.point(x)
-        recorder.record(point.objective, point.violation, point.usable and self.softness == 1)
+        violation = max(point.violation, point.readings.violation if point.readings else 0)
+        recorder.record(point.objective, violation, point.usable and self.softness == 1)
 
 
 def _union(pattern: Pattern, more: sparse.coo_array) -> Pattern:

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from cito_sym.kernels.generate import PARTS, kernels
 from cito_sym.problem.program import Task
-from cito_sym.symbolic.sensors import CONTACT_SIZES, Sensor, angle_near
+from cito_sym.symbolic.sensors import CONTACT_SIZES, Formula, Sensor, angle_near
 from cito_sym.symbolic.smooth import Expression
 from cito_sym.symbolic.terms import Terms
 from examples.baselines.trace import Unavailable
@@ -29,6 +29,8 @@ class Step:
     def __init__(self, task: Task) -> None:
         if len(task.controls.bound):
             raise Unavailable("the baselines take no linear inequalities on the controls")
+        if np.ptp(np.diff(task.times)) > 1e-9:
+            raise Unavailable("the baselines need equal steps; make the period a multiple of dt")
         self.task, self.model, self.dt = task, task.model, float(task.times[1])
         self.current, self.previous, self.older = (
             ca.SX.sym("node", self.model.size) for _ in range(3)
@@ -39,18 +41,25 @@ class Step:
 
     def cost(self) -> Expression:
         """The step's share of the objective."""
-        rate, total = (self.current - self.previous) / self.dt, ca.SX(0)
+        total = ca.SX(0)
         for cost in self.task.costs:
-            sensed = ca.vertcat(ca.SX(0, 1), *(self.sensed(each, rate) for each in cost.sensors))
-            value = ca.SX(cost.graph(self.current, rate, self.controls, self.time, sensed)[0])
+            value = self.formula(cost)
             weight = cost.weight * (self.final if cost.final else self.dt)
             total += weight * (ca.sumsqr(value) if cost.squared else value)
         return total
 
+    def formula(self, formula: Formula) -> Expression:
+        """A cost's residual or a constraint's value, at the step's end."""
+        rate = (self.current - self.previous) / self.dt
+        sensed = ca.vertcat(ca.SX(0, 1), *(self.sensed(each, rate) for each in formula.sensors))
+        return ca.SX(formula.graph(self.current, rate, self.controls, self.time, sensed)[0])
+
     def sensed(self, sensor: Sensor, rate: Expression) -> Expression:
         """A sensor's numbers, spelt out in the step's symbols."""
         if sensor.kind in CONTACT_SIZES:
-            raise Unavailable(f"the baselines take no cost that reads a {sensor.kind}")
+            raise Unavailable(
+                f"the baselines take no cost or constraint that reads a {sensor.kind}"
+            )
         if sensor.kind in ("angle", "angle_rate"):
             rows = constant(self.model.anatomy.angles[9 * sensor.index : 9 * sensor.index + 9])
             angle = angle_near(rows @ ca.vertcat(self.current, 1), self.angles[sensor.index])
