@@ -1,6 +1,6 @@
 """Plan robot motions through contact."""
 
-from cito_sym import costs
+from cito_sym import costs, tasks
 from cito_sym.api.many import solve_many
 from cito_sym.api.outputs import Solution, Trajectory, load
 from cito_sym.api.simulate import simulate
@@ -45,4 +45,5 @@ __all__ = [
     "smooth_norm",
     "solve",
     "solve_many",
+    "tasks",
 ]

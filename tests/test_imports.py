@@ -8,7 +8,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 LAYERS = (
     *("errors", "checks", "cache", "symbolic", "scene", "robots", "kernels", "dynamics", "problem"),
-    *("solver", "planning", "results", "view", "export", "api", "costs", "__init__"),
+    *("solver", "planning", "results", "view", "export", "api", "costs", "tasks", "__init__"),
     *("models", "commands", "cli", "__main__"),
 )
 SOURCES = {

@@ -15,7 +15,6 @@ from cito_sym.dynamics import tables
 from cito_sym.dynamics.controls import ControlSet, Policy
 from cito_sym.dynamics.joint import JointEngine
 from cito_sym.dynamics.maximal import MaximalEngine
-from cito_sym.problem.branches import branch_margin
 
 
 def reversed_joints():
@@ -140,7 +139,7 @@ def test_the_joints_hold_exactly_however_far_the_freedoms_move(build):
         scenes.compound_and_mimic: {"joint 'elbow'"},
         scenes.tendons_and_wrenches: {"coupling 'cam'"},
     }.get(build, set())
-    assert (stated.determinants(maximal) > 0.999).all() and branch_margin(stated, maximal) > 0
+    assert (stated.determinants(maximal) > 0.999).all() and stated.branch_margin(maximal) > 0
     for node in nodes:  # the added coordinates are those that the bodies show
         assert_allclose(engine.extended(node[None, : stated.size])[0], node, atol=1e-12)
 

@@ -101,7 +101,7 @@ def address(value: Any) -> int | None:
     if value is None:
         return None
     if isinstance(value, np.ndarray):
-        if not value.flags.c_contiguous or value.dtype not in (np.float64, np.int32):
+        if not value.flags.c_contiguous or value.dtype.char not in "di":
             raise TypeError(f"C needs contiguous float64 or int32, not this {value.dtype} array")
         return value.ctypes.data
     if isinstance(value, ctypes.Structure | ctypes.Array):

@@ -11,28 +11,9 @@ import numpy as np
 from cito_sym.checks import Array
 from cito_sym.kernels.bindings import address, call, reals
 from cito_sym.kernels.compiler import Unit, c_source, load_libraries, packaged
+from cito_sym.symbolic.interpreter import interpret
 
 MOST_COMPILED = 20_000  # instructions, beyond which compiling takes longer than it saves
-
-
-def interpret(function: ca.Function, *arguments: Array) -> list[Array]:
-    """A dense function's outputs for each row of the arguments, in CasADi's interpreter."""
-    rows = len(arguments[0])
-    mapped, sizes = _repeated(function, rows)
-    buffer, run = mapped.buffer()
-    inputs = [np.ascontiguousarray(x, dtype=float) for x in arguments]
-    outputs = [np.empty((rows, size)) for size in sizes]
-    for index, values in enumerate(inputs):
-        buffer.set_arg(index, values.data)
-    for index, values in enumerate(outputs):
-        buffer.set_res(index, values.data)
-    run()
-    return outputs
-
-
-@lru_cache(maxsize=4096)
-def _repeated(function: ca.Function, rows: int) -> tuple[ca.Function, list[int]]:
-    return function.map(rows), [function.numel_out(k) for k in range(function.n_out())]
 
 
 @cache
@@ -49,12 +30,12 @@ def _unit(function: ca.Function) -> Unit:
 class Mapped:
     """A function with dense inputs and outputs. Arrays have one row a node."""
 
-    def __init__(self, function: ca.Function, compiled: bool = True) -> None:
+    def __init__(self, function: ca.Function) -> None:
         self._function = function
         self._inputs = [function.numel_in(k) for k in range(function.n_in())]
         self._outputs = [function.numel_out(k) for k in range(function.n_out())]
         self._loop = None
-        if compiled and function.n_instructions() <= MOST_COMPILED:
+        if function.n_instructions() <= MOST_COMPILED:
             loop, library = load_libraries([loops_unit(), _unit(function)])
             self._loop, self._kernel = loop.cito_map, getattr(library, function.name())
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cito_sym.dynamics.maximal import MaximalEngine
 from cito_sym.planning.plan import Checkpoint
 from cito_sym.problem.mesh import SHORTEST_STEP
 from cito_sym.problem.program import Program
@@ -68,7 +69,7 @@ class Keeper:
 
     def _note(self, iterate: Iterate) -> None:
         program, point = iterate.program, iterate.point
-        self.latest, maximal = iterate, program.model.size == self._task.model.size
+        self.latest, maximal = iterate, isinstance(program.engine, MaximalEngine)
         self._prices = self._prices if self._closed else iterate.prices
         lifting = 1 if maximal else LIFTING * self._task.model.size / program.engine.freedoms
         self.run.reserve(lifting + SHARPENING * np.log(program.softness))

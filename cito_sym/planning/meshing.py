@@ -7,7 +7,8 @@ import numpy as np
 from cito_sym.dynamics.joint import JointEngine
 from cito_sym.solver.refinement import subdivide
 from cito_sym.solver.search import Search
-from cito_sym.symbolic.tree import HINGE, SWIVEL
+from cito_sym.symbolic.barriers import STANDARD_GRAVITY
+from cito_sym.symbolic.tree import HINGE, SLIDER, SWIVEL, Tree
 
 LOAD = 0.5  # of a free robot's weight, that one limb must be able to bear
 MOST_HALVINGS = 3
@@ -31,23 +32,24 @@ def longest_step(engine: JointEngine) -> float:
     """
     tree, model, start = engine.tree, engine.stated, engine.model.start.configuration
     mobility = np.diag(np.linalg.inv(engine.mass_matrix(start)))
-    (tangents,), longest = engine.tangents(start[None]), np.inf
-    for frame in model.anatomy.frames:
-        if frame.role != "moving" or not frame.hulls:
-            continue
-        link = root = int(np.flatnonzero(tree.slots[:, 0] == frame.pose.indices.min())[0])
-        while tree.parents[root] >= 0:
-            root = tree.parents[root]
-        floats = (
-            tree.first[root + 1] - tree.first[root] == 6 and tree.kinds[tree.first[root]] == SWIVEL
-        )
-        hinges = [
-            f for f in range(tree.first[link], tree.first[link + 1]) if tree.kinds[f] == HINGE
-        ]
-        if floats and link not in tree.parents and hinges:
-            corners = np.vstack(frame.hulls)
-            rates = (frame.pose[:, :-1] @ tangents[hinges, : model.size].T).T.reshape(-1, 4, 3)
-            lever = np.linalg.norm(rates[:, :1] + corners @ rates[:, 1:], axis=2).max(axis=1)
-            weight = LOAD * 9.81 * sum(f.mass for f in model.anatomy.frames)
-            longest = min(longest, np.sqrt(1 / (mobility[hinges] * weight * lever)).min())
+    anatomy = model.anatomy
+    (tangents,), longest = engine.tangents(start[None])[..., : model.size], np.inf
+    for frame in (frame for frame in anatomy.frames if frame.role == "moving" and frame.hulls):
+        center = frame.pose.indices.min()
+        (link,) = np.flatnonzero(tree.slots[:, 0] == center)
+        hinges = np.flatnonzero((tree.links == link) & (tree.kinds == HINGE))
+        if link not in tree.parents and _floats(tree, link):
+            rates = (frame.pose[:, :-1] @ tangents[hinges].T).T.reshape(-1, 4, 3)
+            speeds = np.linalg.norm(rates[:, :1] + np.vstack(frame.hulls) @ rates[:, 1:], axis=2)
+            mass = sum(anatomy.frame(name).mass for name in anatomy.assembly(frame.name))
+            stiffness = LOAD * STANDARD_GRAVITY * mass * speeds.max(axis=1)
+            longest = ((mobility[hinges] * stiffness) ** -0.5).min(initial=longest)
     return float(longest)
+
+
+def _floats(tree: Tree, link: int) -> bool:
+    """Whether a link hangs from a body that is free in space."""
+    while tree.parents[link] >= 0:
+        link = tree.parents[link]
+    kinds = tree.kinds[tree.links == link]
+    return SWIVEL in kinds and SLIDER in kinds

@@ -15,7 +15,6 @@ from cito_sym import checks
 from cito_sym.dynamics.controls import ControlSet
 from cito_sym.errors import InputError
 from cito_sym.problem import mesh
-from cito_sym.problem.branches import branch_margin
 from cito_sym.problem.guess import admissible
 from cito_sym.problem.nlp import Nlp
 from cito_sym.problem.objective import Cost
@@ -230,7 +229,7 @@ class Problem:
             position_clamp=max(position, old.position_clamp),
         )
         model = settled(unsettled)
-        if branch_margin(model, model.start.configuration[None]) <= 0:
+        if model.branch_margin(model.start.configuration[None]) <= 0:
             raise InputError("the start has a joint half a turn from its limits or its loop")
         self._unsettled, self._model = unsettled, model
 

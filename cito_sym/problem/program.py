@@ -17,7 +17,6 @@ from cito_sym.dynamics.jacobian import Jacobian
 from cito_sym.dynamics.joint import JointEngine
 from cito_sym.dynamics.maximal import MaximalEngine
 from cito_sym.errors import InputError
-from cito_sym.problem.branches import branch_margin
 from cito_sym.problem.calming import Calming
 from cito_sym.problem.clamped import clamps_inactive
 from cito_sym.problem.constraints import Constraint, Constraints, Readings
@@ -191,7 +190,7 @@ class Program:
                 np.isfinite(value + violation + (readings.values.sum() if readings else 0))
                 and clamps_inactive(self.engine, motion, potentials)
                 and (self.model.determinants(motion.configurations) > 0).all()
-                and branch_margin(self.model, motion.configurations) > 0
+                and self.model.branch_margin(motion.configurations) > 0
             )
         return Point(motion, value, residuals, potentials, violation, bool(usable), readings)
 

@@ -9,7 +9,6 @@ import numpy as np
 from scipy.optimize import nnls
 
 from cito_sym.checks import Array
-from cito_sym.problem.branches import branch_margin
 from cito_sym.problem.clamped import DISSIPATION, clamps_inactive
 from cito_sym.problem.constraints import Readings
 from cito_sym.problem.nlp import Nlp
@@ -46,8 +45,8 @@ class Certificate:
         crossings: Steps in which two hulls pass through each other.
         objective_multiplier, normalised_multipliers: The objective's and the dynamics' entries of
             the Clarke-Fritz-John multipliers, whose whole tuple has unit norm.
-        relative_residual: The largest unbalanced force, as a share of the weight of the bodies
-            that are joined to the one it acts on.
+        relative_residual: The largest unbalanced force, as a share of the weight of the heaviest
+            body that is joined to the one it acts on.
         relative_stationarity: A bound on how much a change of a tenth in every node and control
             could lower the objective, to first order, as a share of its typical size.
         branch_margin: Positive unless a joint is assembled in a mirrored way.
@@ -203,7 +202,7 @@ def certify(
             relative_stationarity=float(
                 np.linalg.norm(gradient) * stationarity_unit(program, motion)
             ),
-            branch_margin=branch_margin(model, motion.configurations),
+            branch_margin=model.branch_margin(motion.configurations),
             **figures,
         )
 

@@ -133,7 +133,7 @@ class Model:
     def own_forces(self) -> Array:
         """For each coordinate, a force that is large for the parts that are joined to it.
 
-        It is their weight; for a coordinate that turns, times their greatest radius of gyration.
+        It is the heaviest one's weight; for a coordinate that turns, times a radius of gyration.
         A system's coordinates each stand alone, unless a constraint or the mass couples them.
         """
         coupled = abs(self.mass)
@@ -189,6 +189,12 @@ class Model:
         time = self.start.time + float(motion.times[-1])
         start = Start(motion.configurations[-1], self.velocities(motion)[-1], angles, time)
         return replace(self, start=start)
+
+    def branch_margin(self, configurations: Array) -> float:
+        """The least of the branches' inequalities: positive unless a joint is mirrored."""
+        return float(
+            np.min([1.0, *(terms.constraints(configurations).min() for terms in self.branches)])
+        )
 
     def determinants(self, configurations: Array) -> Array:
         """det R of every rotation matrix, indexed by node and body."""

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache, lru_cache
 from typing import Literal, NamedTuple
 
 import casadi as ca
@@ -18,6 +19,7 @@ from scipy import sparse
 from cito_sym.checks import Array, Indices
 from cito_sym.symbolic.barriers import Barrier, soften
 from cito_sym.symbolic.graph import Graph
+from cito_sym.symbolic.interpreter import interpret
 from cito_sym.symbolic.smooth import Expression
 
 Role = Literal["smooth", "steep", "proximity"]
@@ -148,26 +150,36 @@ class Terms:
         size = self.kind.equalities + self.kind.inequalities
         if not size:
             return np.zeros((nodes, count, 0))
-        symbols = self.kind.symbols()
-        values = ca.vertcat(*self.kind.graph(*symbols)[:2])
-        function = ca.Function("constraints", [symbols.current, symbols.parameters], [values])
         features = affine(self.features, configurations).reshape(nodes * count, -1)
-        result = function.map(nodes * count)(features.T, np.tile(self.parameters, (nodes, 1)).T)
-        return result.full().T.reshape(nodes, count, size)
+        parameters = np.tile(self.parameters, (nodes, 1))
+        return interpret(_constraints(self.kind), features, parameters)[0].reshape(
+            nodes, count, size
+        )
 
     def forces(self, values: Array) -> Array:
         """The penalty force, minus the barrier's slope, at each of those constraint values."""
-        value, barrier = ca.SX.sym("value"), ca.SX.sym("barrier", len(Barrier._fields))
-        penalty = Barrier.on_equality if self.kind.equalities else Barrier.on_inequality
-        slope = ca.gradient(penalty(Barrier(*ca.vertsplit(barrier)), value), value)
-        function = ca.Function("force", [value, barrier], [-slope])
-        barriers = np.broadcast_to(self.barriers, (*values.shape, barrier.numel()))
+        barriers = np.broadcast_to(self.barriers, (*values.shape, len(Barrier._fields)))
         acting = (values + barriers[..., 3] < barriers[..., 0]) | bool(self.kind.equalities)
         forces = np.zeros(values.shape)
         if acting.any():
-            mapped = function.map(int(acting.sum()))
-            forces[acting] = mapped(values[acting][None], barriers[acting].T).full()[0]
+            function = _force(bool(self.kind.equalities))
+            forces[acting] = interpret(function, values[acting], barriers[acting])[0][:, 0]
         return forces
+
+
+@lru_cache(maxsize=256)
+def _constraints(kind: Kind) -> ca.Function:
+    symbols = kind.symbols()
+    values = ca.densify(ca.vertcat(*kind.graph(*symbols)[:2]))
+    return ca.Function("constraints", [symbols.current, symbols.parameters], [values])
+
+
+@cache
+def _force(two_sided: bool) -> ca.Function:
+    value, barrier = ca.SX.sym("value"), ca.SX.sym("barrier", len(Barrier._fields))
+    penalty = Barrier.on_equality if two_sided else Barrier.on_inequality
+    slope = ca.gradient(penalty(Barrier(*ca.vertsplit(barrier)), value), value)
+    return ca.Function("force", [value, barrier], [-slope])
 
 
 @dataclass

@@ -1,0 +1,5 @@
+"""Ready-made problems. Each is an ordinary ``Problem``, to which more can be added."""
+
+from cito_sym.tasks.walking import walk
+
+__all__ = ["walk"]

@@ -1,0 +1,207 @@
+"""``walk``: the costs of a gait, scaled by the robot's own size, mass and motors.
+
+Every residual is in units of the robot's height L, its time sqrt(L / g) and its weight, so one set
+of weights serves any robot.
+"""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cito_sym import checks, costs
+from cito_sym.dynamics.joint import JointEngine
+from cito_sym.errors import InputError
+from cito_sym.planning.meshing import longest_step
+from cito_sym.problem import mesh
+from cito_sym.problem.problem import Problem
+from cito_sym.problem.program import Program
+from cito_sym.problem.start import lowered, settled
+from cito_sym.results.trajectory import TrajectoryBase
+from cito_sym.scene.scene import Scene
+from cito_sym.symbolic.cost_state import CostState
+from cito_sym.symbolic.model import Model
+from cito_sym.symbolic.smooth import Expression
+from cito_sym.tasks.gaits import phases_of
+from cito_sym.tasks.legs import Foot, Legged, legged
+
+WEIGHTS = {
+    "velocity": 22.0,
+    "upright": 5.0,
+    "height": 5.0,
+    "posture": 0.24,
+    "effort": 0.15,
+    "smoothness": 0.007,
+    "lift": 2.0,
+    "landing": 12.0,
+    "slip": 30.0,
+    "level feet": 0.7,
+    "rhythm": 20.0,
+}
+AT_THE_END = ("velocity", "upright", "height", "posture")  # these also count for one time unit more
+LIFT, LOW = 0.12, 0.045  # how high a foot would like to be, and below which it pays for moving
+BRISK = 0.29  # a slower speed than this is still tracked to the same share of itself
+SWAY = 0.7  # on the trunk's velocity across its way
+UPPER_BODY = 6.0  # on the posture of joints that are in no leg
+STRAIN = 0.1  # on the square of a control, beside that of its torque
+STRONGEST = 2.0  # no torque need be greater than this
+STEP, PERIOD = 0.11, 2.3  # the longest time step; the period of a named gait
+STANDING = 3.0  # for how long the robot must be able to hold its pose
+
+
+def walk(
+    robot: Scene,
+    velocity: ArrayLike = (0.5, 0.0),
+    horizon: float = 2.0,
+    turn: float = 0.0,
+    gait: str | None = None,
+) -> Problem:
+    """The problem of walking from the start pose, for any robot that stands on its feet.
+
+    The trunk, the feet, the time step and the weights follow from the robot's joints, shapes,
+    masses and efforts. Heights are measured from whatever static shapes lie underfoot.
+
+    Args:
+        robot: A scene with a free-standing robot in a standing pose, and a ground or a terrain.
+        velocity: Forwards and to the left, in m/s. Forwards is along the trunk's x axis at the
+            start, and turns with it. The problem has it as the parameter "velocity".
+        horizon: Seconds to plan.
+        turn: To the left, in rad/s; the parameter "turn".
+        gait: None leaves the order of the steps to the search. "walk", or for four feet also
+            "trot", "pace" or "bound", adds a cost on that rhythm.
+
+    Raises:
+        CitoError: An argument is invalid; or the robot is fixed, has no motors, no feet or nothing
+            to stand on, or cannot hold its start pose.
+    """
+    if not isinstance(robot, Scene):
+        raise InputError(f"robot must be a Scene, such as load_robot returns, not {robot!r:.80}")
+    wanted, horizon = checks.array(velocity, "velocity", (2,)), checks.positive(horizon, "horizon")
+    turn, model = checks.number(turn, "turn"), settled(lowered(robot))
+    legs = legged(model)
+    phases = None if gait is None else phases_of(legs, gait)
+    dt = min(STEP * legs.time, longest_step(JointEngine(model)))
+    problem = Problem(robot, horizon, horizon / (2 * np.ceil(horizon / dt / 2)))
+    strengths = np.array([each.effort for each in model.anatomy.actuators]) / legs.torques(model)
+    limits, most = problem._controls, STRONGEST / strengths
+    problem.set_control_bounds(np.maximum(limits.lower, -most), np.minimum(limits.upper, most))
+    _require_standing(problem, legs)
+
+    command = problem.add_parameter("velocity", wanted), problem.add_parameter("turn", turn)
+    terms = _Terms(model, legs, *command)
+    residuals: dict[str, costs.Residual] = {
+        "velocity": terms.velocity,
+        "upright": terms.upright,
+        "height": terms.height,
+        "posture": terms.posture,
+        "effort": lambda s: s.controls * np.sqrt(strengths**2 + STRAIN),
+        "smoothness": lambda s: [legs.time * s.joint_velocity(name) for name in legs.joints],
+        "landing": terms.landing,
+        "slip": lambda s: [s.slip(foot.body) / legs.speed for foot in legs.feet],
+    }
+    if any(foot.flat for foot in legs.feet):
+        residuals["level feet"] = terms.level_feet
+    if phases:
+        residuals["rhythm"] = lambda s: terms.rhythm(s, phases)
+    else:
+        residuals["lift"] = lambda s: [terms.lift(s, foot) - LIFT for foot in legs.feet]
+    for name, residual in residuals.items():
+        problem.add_running_cost(residual, WEIGHTS[name], name=name)
+    for name in AT_THE_END:
+        problem.add_final_cost(residuals[name], WEIGHTS[name] * legs.time, name=f"final {name}")
+    return problem
+
+
+class _Terms:
+    """The residuals that depend on the command or on the ground."""
+
+    def __init__(self, model: Model, legs: Legged, velocity: Expression, turn: Expression) -> None:
+        self._legs, self._velocity, self._turn = legs, ca.vertcat(velocity, 0), turn
+        self._terrain = bool((model.hulls.carriers == 0).any() or model.hulls.grids)
+        self._heading = float(legs.start.heading(legs.trunk)[0])
+        self._floor = float(np.mean([foot.floor for foot in legs.feet]))
+
+    def velocity(self, s: CostState) -> Expression:
+        legs, wanted = self._legs, self._velocity / self._legs.speed
+        error = self._turned(s, self._heading).T @ s.velocity(legs.trunk) / legs.speed - wanted
+        speed = ca.sqrt(ca.sumsqr(wanted) + 1e-12)
+        keenness = ca.fmin(ca.fmax(BRISK / speed, 1), 2.5)
+        return SWAY * error + (keenness - SWAY) * wanted * ca.dot(wanted, error) / speed**2
+
+    def upright(self, s: CostState) -> Expression:
+        return self._as_at_start(s, self._legs.trunk)
+
+    def level_feet(self, s: CostState) -> Expression:
+        return [self._as_at_start(s, foot.body) for foot in self._legs.feet if foot.flat]
+
+    def height(self, s: CostState) -> Expression:
+        legs = self._legs
+        standing = legs.start.position(legs.trunk)[0, 2] - self._floor
+        floor = sum(self._under(s, foot) for foot in legs.feet) / len(legs.feet)
+        return (s.position(legs.trunk)[2] - floor - standing) / legs.height
+
+    def posture(self, s: CostState) -> Expression:
+        legs = self._legs
+        in_legs = {name for foot in legs.feet for name in foot.joints}
+        shares = (1 / len(legs.feet) if name in in_legs else UPPER_BODY for name in legs.joints)
+        errors = (s.joint(name) - legs.start.joint(name)[0] for name in legs.joints)
+        return [np.sqrt(share) * error for share, error in zip(shares, errors, strict=True)]
+
+    def lift(self, s: CostState, foot: Foot) -> Expression:
+        return (s.point(foot.body, foot.sole)[2] - self._under(s, foot)) / self._legs.height
+
+    def rhythm(self, s: CostState, phases: dict[str, float]) -> Expression:
+        def arch(phase: float) -> Expression:
+            return LIFT * ca.fmax(
+                ca.sin(2 * np.pi * (s.time / (PERIOD * self._legs.time) - phase)), 0
+            )
+
+        return [self.lift(s, foot) - arch(phases[foot.body]) for foot in self._legs.feet]
+
+    def landing(self, s: CostState) -> Expression:
+        """The horizontal speed of each corner of each sole, which counts while it is low."""
+        legs, speeds = self._legs, []
+        for foot in legs.feet:
+            for corner in foot.rim:
+                point = s.point(foot.body, corner)
+                nearness = ca.exp((self._under(s, foot) - point[2]) / (LOW * legs.height))
+                speed = ca.jtimes(point[:2], s.configuration, s.rate) / legs.speed
+                speeds.append(speed * nearness / np.sqrt(len(foot.rim)))
+        return speeds
+
+    def _under(self, s: CostState, foot: Foot) -> Expression:
+        """The height of the ground under a foot."""
+        if not self._terrain:
+            return foot.floor
+        gap = s.gap(foot.body, smoothing=LOW * self._legs.height / 2)
+        return s.point(foot.body, foot.sole)[2] - gap
+
+    def _turned(self, s: CostState, angle: float = 0.0) -> Expression:
+        cosine, sine = (each(angle + self._turn * s.time) for each in (ca.cos, ca.sin))
+        return ca.blockcat([[cosine, -sine, 0], [sine, cosine, 0], [0, 0, 1]])
+
+    def _as_at_start(self, s: CostState, body: str) -> Expression:
+        return s.rotation(body) - self._turned(s) @ self._legs.start.rotation(body)[0]
+
+
+def _require_standing(problem: Problem, legs: Legged) -> None:
+    """Hold the start pose for a moment, as the default guess does, and see what becomes of it."""
+    task = problem._task()
+    program = Program(task).in_joints
+    times = mesh.uniform(STANDING * legs.time, problem.dt)
+    held = TrajectoryBase(task.model, program.engine.lifted(program.guess(times, noise=0.0)))
+    feet = np.mean([held.vertices(foot.body)[..., 2].min(axis=1) for foot in legs.feet], axis=0)
+    above = held.position(legs.trunk)[:, 2] - feet
+    if not any(held.contact_force(foot.body).any() for foot in legs.feet):
+        raise InputError(
+            "the robot has nothing to stand on; pass on_ground=True to load_robot, or add a ground"
+        )
+    if above.min() < above[0] - legs.height / 3:
+        effort = np.abs(held.controls[: len(times) // 3]).mean(axis=0)
+        spent = [name for name, used in zip(held.control_names, effort, strict=True) if used > 0.9]
+        cause = f"the motors of {', '.join(spent[:4])} are too weak" if spent else "it falls over"
+        raise InputError(
+            f"the robot cannot stand in its start pose: {cause}. Choose another pose=, or check "
+            "the efforts"
+        )
