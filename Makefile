@@ -6,7 +6,7 @@ EXAMPLES = $(wildcard examples/*.py examples/*/*.py)
 .PHONY: run test lint
 
 run: $(VENV)/installed-base
-	$(BIN)/cito-sym solve ant --out results/ant --overwrite
+	$(BIN)/python examples/go2.py results/go2
 
 test: $(VENV)/installed-test
 	$(BIN)/python -m pytest
@@ -22,7 +22,7 @@ $(BIN)/pip:
 
 # Each stamp records a finished install. A larger install includes the smaller ones.
 $(VENV)/installed-base: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --editable ".[examples]"
 	touch $@
 
 $(VENV)/installed-test: pyproject.toml | $(BIN)/pip

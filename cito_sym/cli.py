@@ -6,11 +6,11 @@ import argparse
 import importlib.metadata
 from collections.abc import Sequence
 
-from cito_sym.commands import codegen, inspect, simulate, solve, verify
+from cito_sym.commands import codegen, inspect, simulate, solve, verify, walk
 from cito_sym.commands.console import complain, console
 from cito_sym.errors import CitoError, SimulationError
 
-COMMANDS = (solve, verify, inspect, simulate, codegen)
+COMMANDS = (solve, walk, verify, inspect, simulate, codegen)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

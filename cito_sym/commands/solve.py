@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import itertools
 import os
+from collections.abc import Callable
 from contextlib import nullcontext, redirect_stdout, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +18,7 @@ from cito_sym.commands.sources import add_model, load_problem
 from cito_sym.commands.starts import solve_starts
 from cito_sym.errors import InputError
 from cito_sym.planning.solve import MAX_WINDOWS, solve_task
+from cito_sym.problem.problem import Problem
 from cito_sym.problem.program import Task
 from cito_sym.results.checkpoint import UNFINISHED, Job, Keeper, no_worse, reopen_last, saved_job
 from cito_sym.results.solution import SolutionBase
@@ -34,6 +36,11 @@ MOST_LISTED = 12  # costs
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments."""
     add_model(parser, robots=False)
+    add_options(parser)
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags of the solver and of the result folder."""
     add, default = parser.add_argument, Options()
     add("--out", metavar="DIR", help="by default results/NAME, then results/NAME-2 and so on")
     either = parser.add_mutually_exclusive_group().add_argument
@@ -58,6 +65,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Plan a bundled model or a model file."""
+    return plan(lambda: load_problem(arguments.model), arguments)
+
+
+def plan(stated: Callable[[], tuple[str, Problem]], arguments: argparse.Namespace) -> int:
     """Refuse bad input before any work, then solve, save and report."""
     given = {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
     Options(**given)
@@ -65,7 +77,7 @@ def run(arguments: argparse.Namespace) -> int:
         if getattr(arguments, name) is not None:
             checks.count(getattr(arguments, name), f"--{name}", 1)
     checks.at_most(arguments.windows or 1, MAX_WINDOWS, "windows")
-    name, problem = load_problem(arguments.model)
+    name, problem = stated()
     task = task_of(problem)
     folder = _folder(arguments, name)
     try:

@@ -38,7 +38,7 @@ def longest_step(engine: JointEngine) -> float:
         center = frame.pose.indices.min()
         (link,) = np.flatnonzero(tree.slots[:, 0] == center)
         hinges = np.flatnonzero((tree.links == link) & (tree.kinds == HINGE))
-        if link not in tree.parents and _floats(tree, link):
+        if link not in tree.parents and _floats(tree, int(link)):
             rates = (frame.pose[:, :-1] @ tangents[hinges].T).T.reshape(-1, 4, 3)
             speeds = np.linalg.norm(rates[:, :1] + np.vstack(frame.hulls) @ rates[:, 1:], axis=2)
             mass = sum(anatomy.frame(name).mass for name in anatomy.assembly(frame.name))

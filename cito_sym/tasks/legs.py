@@ -100,8 +100,8 @@ def legged(model: Model) -> Legged:
     height = float(masses @ middles / masses.sum() - lowest.min())
 
     links = np.zeros((len(bodies), len(bodies)))
-    for ends in joints:
-        links[ends] = 1
+    for joined in joints:
+        links[joined] = 1
     apart, before = shortest_path(links, directed=False, return_predecessors=True)
     low = np.flatnonzero(lowest <= lowest.min() + NEAR_GROUND * height)
     heaviest = int(masses.argmax())
