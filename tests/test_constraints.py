@@ -180,7 +180,7 @@ def test_parameters_reach_formulas_and_bounds_and_a_warm_start_is_short():
     problem.add_constraint(speed, lower=-most, upper=most, name="speed")
     first = solved(pickle.loads(pickle.dumps(limited())))
     assert solved(problem).objective == pytest.approx(first.objective, rel=1e-3)
-    assert solved(limited(), guess=first).iterations <= 2
+    assert solved(limited(), guess=first).iterations == 0
     problem.set_parameter("goal", -0.5)
     problem.set_parameter("most", 0.6)
     second = solved(problem)

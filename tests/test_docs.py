@@ -79,4 +79,4 @@ def test_the_cart_keeps_its_speed_limit_and_the_multiplier_is_its_price():
     assert solution.status == faster.status == "converged"
     assert solution.trajectory.velocity("cart")[:, 0].max() == pytest.approx(1.2, abs=1e-3)
     assert (solution.objective - faster.objective) / 0.001 == pytest.approx(names["price"], 0.05)
-    assert slow.status == "infeasible" and "'speed' is 0.92" in slow.message
+    assert slow.status == "infeasible" and "'arrival' is 0.81" in slow.message

@@ -12,6 +12,7 @@ import pytest
 
 import cito_sym as cito
 from cito_sym.models import ant
+from examples.benchmarks import robots
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -96,6 +97,20 @@ def test_solo12_walks_half_a_metre(run):
     assert base[-1, 0] >= 0.5 and base[:, 2].min() > 0.2
     assert all(lifts(plan, f"{leg}_LOWER_LEG", 0.01) >= 2 for leg in ("FL", "FR", "HL", "HR"))
     assert np.average(plan.contacts.slip, weights=plan.contacts.load) < 0.05
+
+
+@pytest.mark.slow
+def test_the_periodic_gait_walks_and_closes(run):
+    run("periodic_gait", "out")
+    assert robots.closure(converged_plan("out")) <= 1e-3
+    assert not robots.judge_walk(cito.load("out"), robots.GO2).faults
+
+
+@pytest.mark.slow
+def test_the_go2_jumps_over_the_bar(run):
+    run("jump", "out")
+    assert converged_plan("out").contacts.min_gap > 0
+    assert not robots.judge_jump(cito.load("out")).faults
 
 
 @pytest.mark.slow

@@ -126,6 +126,8 @@ class Continuation:
         """Find a motion. If that achieves nothing, bodies may be out of reach: widen further."""
         first, worth = search.point, self._keeper.worth
         improve(search, Progress(*EXPLORATION))
+        if pending(search):
+            improve(search, Progress(*EXPLORATION))
         found, idle = search.iterate, search.scale + max(search.value(first) - first.objective, 0)
         little = LITTLE * idle
         if not len(search.program.model.hulls.pairs) or worth(found) < idle - little:

@@ -40,7 +40,7 @@ class Keeper:
         keep: Callable[[Checkpoint], None] | None,
     ) -> None:
         self.run, self._task, self._keep, self._start = run, stated.task, keep, start
-        self.scale = stated.objective.typical(stated.task.model, stated.controls, stated.task.times)
+        self.scale = stated.scale()
         self.stated: Iterate | None = None
         self.latest: Iterate | None = None
         self._stages: dict[float, Iterate] = {}

@@ -19,6 +19,7 @@ from cito_sym.solver.stationarity import is_stationary
 
 MARGINS = 0.8, 0.4, 0.2  # of the tolerance, in joint coordinates, at each attempt to lift
 PATIENCE, FEWEST = 500, 10  # iterations after lifting: over (coordinates / freedoms)^2; at least
+REPRICING = 4  # times as many with constraints, whose multipliers the joints' springs shift
 
 
 def begin(
@@ -50,7 +51,8 @@ def converge_and_lift(search: Search, stated: Program) -> None:
         if not isinstance(settled.program.engine, JointEngine):
             return
         lift(search, stated)
-        if margin == MARGINS[-1] or _settles(search, max(PATIENCE / ratio**2, FEWEST)):
+        patience = max(PATIENCE / ratio**2, FEWEST) * (REPRICING if stated.constraints else 1)
+        if margin == MARGINS[-1] or _settles(search, patience):
             return
         search.restart(method)
         search.jump(settled, "lifting")

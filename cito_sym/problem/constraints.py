@@ -175,6 +175,14 @@ class Constraints:
         np.maximum.at(sizes, layout.entry, np.where(np.isfinite(distances), distances, 0))
         return np.where(sizes > 1e-9, sizes, 1.0)
 
+    def forbid_rest(self, model: Model, times: Array) -> bool:
+        """Whether holding the start pose violates an entry by a good part of its size."""
+        with np.errstate(all="ignore"):
+            layout, values = self.read(model, at_rest(model, times))
+        return bool(
+            (2 * np.abs(layout.excess(values)) > self.sizes(model, times)[layout.entry]).any()
+        )
+
     def worst(self, model: Model, readings: Readings) -> str:
         """Names the row that is furthest outside its bounds, and says when and by how much."""
         layout, values = readings

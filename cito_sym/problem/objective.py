@@ -105,21 +105,27 @@ class Objective:
         return on_nodes[1:], on_controls, stacked(curvatures, steps)
 
     def typical(
-        self, model: Model, controls: ControlSet, times: Array, motion: Motion | None = None
+        self,
+        model: Model,
+        controls: ControlSet,
+        times: Array,
+        motion: Motion | None = None,
+        reach: float = 1.0,
     ) -> float:
         """A size of the objective, in its own units, that does not depend on the mesh.
 
         It is what the costs come to at rest, or along the motion if that is more, and at least
         what a small nudge from rest changes them by. A cost that is not squared may hold any
         constant, so only its changes count. A contact force is too steep to be nudged.
+        ``reach`` is a factor on the nudge.
         """
         rest, signs = at_rest(model, times), np.random.default_rng(0).choice([-1, 1], self._size)
         nudged = replace(
             rest,
-            controls=rest.controls + NUDGE_CONTROLS * controls.scales,
+            controls=rest.controls + reach * NUDGE_CONTROLS * controls.scales,
             configurations=rest.configurations.copy(),
         )
-        nudged.configurations[:, : self._size] += NUDGE * np.outer(times / times[-1], signs)
+        nudged.configurations[:, : self._size] += reach * NUDGE * np.outer(times / times[-1], signs)
         gentle = [all(s.kind != "contact_force" for s in cost.sensors) for cost in self._costs]
         with np.errstate(all="ignore"):
             still, *others = (self.parts(model, each) for each in (rest, nudged, motion or rest))

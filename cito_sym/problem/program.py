@@ -27,6 +27,7 @@ from cito_sym.symbolic.model import Model, Motion
 from cito_sym.symbolic.sensors import Parameter
 
 NOISE = 0.01
+FORCED_REACH = 5.0  # times the nudge of ``Objective.typical``
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,6 +194,13 @@ class Program:
                 and self.model.branch_margin(motion.configurations) > 0
             )
         return Point(motion, value, residuals, potentials, violation, bool(usable), readings)
+
+    def scale(self) -> float:
+        """A typical size of the objective. If constraints forbid rest, that of a larger motion."""
+        model, times, reach = self.task.model, self.task.times, 1.0
+        if self.constraints and self.constraints.forbid_rest(model, times):
+            reach = FORCED_REACH
+        return self.objective.typical(model, self.controls, times, reach=reach)
 
     def violation(self, residuals: Array) -> float:
         """See ``Point``."""

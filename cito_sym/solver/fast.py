@@ -100,6 +100,11 @@ class Fast:
         self.on_limits = step.limit_multipliers
         return step
 
+    @property
+    def caution(self) -> float:
+        """The damping, once that outweighs the costs' own curvature."""
+        return max(self.damping, 1.0)
+
     def descent(self, step: Step) -> float:
         """s'Bs."""
         return max(float(step.vector @ step.curved), 0.0)

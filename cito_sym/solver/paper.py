@@ -31,6 +31,8 @@ class Paper:
     The curvature that the constraints' penalties give is known, and is added to them.
     """
 
+    caution = 1.0
+
     def __init__(self) -> None:
         self._blocks: list[DampedLbfgs] = []
         self._last: tuple[Array, Array, Array | None, Array] | None = None

@@ -18,7 +18,8 @@ from cito_sym.problem import mesh
 from cito_sym.problem.constraints import Layout, Readings, table_jacobian
 from cito_sym.problem.program import Point, Program
 
-FIRST_PENALTY = 10.0  # an entry that is out by its own size costs half this many typical objectives
+FIRST_PENALTY = 0.1  # an entry that is out by its own size costs half this many typical objectives
+FIRST_PERIODIC = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,9 @@ class Prices:
         times = program.task.times
         sizes = program.constraints.sizes(program.task.model, times)
         zero = np.zeros((len(times) - 1, len(sizes)))
-        return cls(times, zero, first_penalties(sizes, scale), sizes, np.full(len(sizes), np.inf))
+        return cls(
+            times, zero, first_penalties(program, sizes, scale), sizes, np.full(len(sizes), np.inf)
+        )
 
     def on(self, layout: Layout) -> tuple[Array, Array]:
         """Each row's multiplier and penalty."""
@@ -72,9 +75,16 @@ class Prices:
         return replace(self, times=layout.times, densities=densities)
 
 
-def first_penalties(sizes: Array, scale: float) -> Array:
-    """For entries of these sizes, and a typical objective."""
-    return FIRST_PENALTY * scale / sizes**2
+def first_penalties(program: Program, sizes: Array, scale: float) -> Array:
+    """For entries of these sizes, and a typical objective.
+
+    They are weak, since a search that is held to its constraints stops at the first contact in its
+    way. But a gait that has been found without a period is hard to give one.
+    """
+    periodic = np.array([each.period > 0 for each in program.constraints.stated])
+    return np.where(periodic, FIRST_PERIODIC, FIRST_PENALTY)[program.constraints.owners] * (
+        scale / sizes**2
+    )
 
 
 def priced(point: Point, prices: Prices | None) -> float:

@@ -9,14 +9,19 @@ import numpy as np
 
 from cito_sym.checks import Array
 from cito_sym.problem.constraints import SAME_TIME, Readings
+from cito_sym.solver.certificate import complementarity
 from cito_sym.solver.prices import Prices, first_penalties
 from cito_sym.solver.qp import Qp, Step
 from cito_sym.solver.run import Stop
 from cito_sym.solver.search import Search
 
 SETTLED = 1.0  # of a revision's gain: the search must promise less than this before one is made
+SETTLED_WIDE = (
+    0.003  # the same with wide barriers, when contacts that no step foresees may be found
+)
 STILL = 1e-4  # and with less than this, it need not even take a step between two
 STEPS_BETWEEN = 2
+SLOW, SLOW_STEPS = 0.05, 8  # or else it must have gained less than this share, in so many steps
 SHRINKING = 0.5  # an error that has not shrunk to this share of itself gets a higher penalty
 STUCK = 0.9  # and with more than this share left, it does not respond to its price
 GROWTH = 4.0
@@ -48,8 +53,7 @@ def revise(search: Search, qp: Qp, step: Step) -> bool:
         return False
     prices, expected = qp.constraints.prices, qp.constraints.after(step.vector)
     multipliers, errors, wanted, gain = _proposal(search, prices, expected)
-    promised = -float(qp.gradient @ step.vector) - float(step.vector @ step.curved) / 2
-    if not abs(promised) < gain * (SETTLED if search.steps_at_prices >= STEPS_BETWEEN else STILL):
+    if not _settled(search, qp, step, gain):
         return False
     raised = np.where(wanted & (errors > SHRINKING * prices.errors), GROWTH, 1) * prices.penalties
     if (errors / prices.sizes).max() > STUCK * (prices.errors / prices.sizes).max():
@@ -59,7 +63,7 @@ def revise(search: Search, qp: Qp, step: Step) -> bool:
         if cost > 1 and met:  # an error within the tolerance, which no price removes, needs none
             idle = wanted & (errors > STUCK * prices.errors)
             multipliers[idle[expected.layout.entry]] = 0
-            raised[idle] = first_penalties(prices.sizes, search.scale)[idle]
+            raised[idle] = first_penalties(search.program, prices.sizes, search.scale)[idle]
     revised = prices.holding(expected.layout, multipliers)
     search.reprice(replace(revised, penalties=raised, errors=errors))
     return True
@@ -71,16 +75,29 @@ def pending(search: Search) -> float:
     return _proposal(search, prices, readings).gain if prices and readings and _open(search) else 0
 
 
+def _settled(search: Search, qp: Qp, step: Step, gain: float) -> bool:
+    """Whether a step promises less than a revision, or else the last steps have given far less."""
+    promised = -float(qp.gradient @ step.vector) - float(step.vector @ step.curved) / 2
+    promised, values = abs(promised) * search.method.caution, search.values_at_prices
+    if len(values) > SLOW_STEPS and abs(values[-1 - SLOW_STEPS] - values[-1]) < SLOW * gain:
+        return True
+    share = SETTLED_WIDE if search.program.softness > 1 else SETTLED
+    return promised < gain * (share if len(values) >= STEPS_BETWEEN else STILL)
+
+
 def _proposal(search: Search, prices: Prices, readings: Readings) -> Proposal:
     layout, close = readings.layout, CLOSE * search.run.options.tolerance
     (old, penalties), new = prices.on(layout), prices.estimates(readings)
     errors = np.zeros(len(prices.sizes))
     np.maximum.at(errors, layout.entry, np.abs(new - old) / penalties)
-    if search.program.softness > 1:
+    program, motion = search.program, search.point.motion
+    if program.softness > 1:
         wanted = errors > np.maximum(ROUGH * prices.sizes, close)
     else:
         gaps = np.bincount(layout.entry, layout.gaps(readings.values, new), len(errors))
-        wanted = (errors > close) | ((gaps >= gaps.mean()) & (gaps.sum() > close * search.scale))
+        wanted = errors > close
+        if not wanted.any() and complementarity(program, motion, readings, new) > close:
+            wanted = gaps >= gaps.mean()
     new = np.where(wanted[layout.entry], new, old)
     return Proposal(new, errors, wanted, float(np.sum((new - old) ** 2 / penalties) / 2))
 

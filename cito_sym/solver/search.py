@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -36,6 +36,10 @@ class Method(Protocol):
 
     def step(self, search: Search, qp: Qp) -> Step:
         """Solve the subproblem, given with the costs' Gauss-Newton curvature, for its own B."""
+
+    @property
+    def caution(self) -> float:
+        """About how many times less a step promises than the search may yet gain."""
 
     def descent(self, step: Step) -> float:
         """The decrease of the objective's part of the merit that a whole step promises."""
@@ -92,7 +96,7 @@ class Search:
         self.run, self.scale, self._watch = run, scale, watch
         self._iterate, self._method = iterate, method
         self._penalty, self._stationarity = 1.0, np.inf
-        self._repriced = run.iterations
+        self._values: list[float] = []
 
     @property
     def iterate(self) -> Iterate:
@@ -125,9 +129,9 @@ class Search:
         return self._stationarity
 
     @property
-    def steps_at_prices(self) -> int:
-        """The iterations since the constraints' prices were last revised."""
-        return self.run.iterations - self._repriced
+    def values_at_prices(self) -> Sequence[float]:
+        """The value after each SQP step since the constraints' prices were last revised."""
+        return self._values
 
     def value(self, point: Point | None = None) -> float:
         """What the search lowers: the objective, and the constraints at their present prices."""
@@ -136,11 +140,13 @@ class Search:
     def reprice(self, prices: Prices) -> None:
         """Go on with other prices for the constraints."""
         self._iterate = replace(self._iterate, prices=prices, stationary=False)
-        self._repriced = self.run.iterations
+        self._values = []
 
     def move(self, point: Point, phase: str, length: float = 0.0) -> None:
         """Accept another point of the same program and mesh."""
         self.jump(replace(self._iterate, point=point, stationary=False), phase, length)
+        if self._iterate.prices and phase == "sqp":
+            self._values.append(self.value())
 
     def jump(self, iterate: Iterate, phase: str, length: float = 0.0) -> None:
         """Go to any iterate, and record it. One without prices takes over the present ones."""

@@ -42,7 +42,8 @@ def best_multipliers(
 def is_stationary(search: Search, qp: Qp, step: Step, margin: float = MARGIN) -> bool:
     """Whether the iterate is feasible and stationary. A short step alone proves nothing.
 
-    The constraints' multipliers are the QP's, from which the penalties' stiffness has dropped out.
+    The constraints' multipliers are the QP's, from which the penalties' stiffness has dropped out;
+    or before any step, those that the iterate came with.
     """
     program, motion, tolerance = search.program, search.point.motion, search.run.options.tolerance
     if search.point.violation > MARGIN * tolerance:
@@ -51,7 +52,8 @@ def is_stationary(search: Search, qp: Qp, step: Step, margin: float = MARGIN) ->
     if prices and terms:
         if terms.readings.violation > MARGIN * tolerance:
             return False
-        held = terms.expected(step.vector)
+        stepped, layout = search.values_at_prices, terms.readings.layout
+        held = terms.expected(step.vector) if stepped else prices.on(layout)[0]
         if complementarity(program, motion, terms.readings, held) > MARGIN * tolerance:
             return False
         change = terms.gradient(held - terms.multipliers)
@@ -69,7 +71,7 @@ def is_stationary(search: Search, qp: Qp, step: Step, margin: float = MARGIN) ->
     search.note_stationarity(norm)
     if norm <= bound:
         if prices and terms:
-            search.reprice(prices.holding(terms.readings.layout, held))
+            search.reprice(prices.holding(layout, held))
         search.adopt(step.gains, multipliers, stationary=True)
     return norm <= bound
 

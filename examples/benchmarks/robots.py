@@ -18,6 +18,7 @@ import cito_sym as cito
 
 SPEED = 0.5  # m/s, of the Go2 and the G1
 SOLO12_SPEED = 0.38
+PERIOD = 0.4  # seconds
 LIFT = 0.1  # metres by which the gripper of scale 1 must raise its block
 
 
@@ -65,6 +66,13 @@ def go2(plain: bool = False, horizon: float = 1.2) -> cito.Problem:
         _keep_posture(problem, start, dict.fromkeys(scene.joint_names, 0.1))
         for foot in GO2.feet:
             _step(problem, foot, start.position(foot)[0, 2], 0.04, lift_weight=10, slip_weight=3)
+    return problem
+
+
+def periodic_go2() -> cito.Problem:
+    """The walk of ``go2``, whose last ``PERIOD`` must be able to repeat."""
+    problem = go2()
+    problem.add_periodicity(PERIOD)
     return problem
 
 
@@ -241,6 +249,67 @@ def judge_walk(solution: cito.Solution, robot: Legged, speed: float = SPEED) -> 
         slip=float(load @ contacts.slip[grounded] / load.sum() / speed) if load.any() else 0.0,
         tilt=float(np.degrees(np.arccos(np.clip(upright, -1, 1)))),
         height=float(trunk[:, 2].min() / trunk[0, 2]),
+    )
+
+
+def closure(trajectory: cito.Trajectory, period: float = PERIOD) -> float:
+    """The most that a joint ends away from where it was a period earlier, in radians."""
+    node = np.abs(trajectory.times - (trajectory.times[-1] - period)).argmin()
+    return float(np.abs(trajectory.qpos[-1, 7:] - trajectory.qpos[node, 7:]).max())
+
+
+@dataclass(frozen=True)
+class Jump:
+    """What the Go2 did at the bar.
+
+    Attributes:
+        flight: The longest time in which nothing touched it, in seconds.
+        fall: The acceleration of its centre of mass in that time, downwards, in m/s^2.
+        beyond: How far its hindmost foot ends behind the bar, in metres.
+        only_feet: Whether only its lower legs touched anything, and that only the ground.
+        slip: The load-weighted mean slip, in m/s.
+    """
+
+    flight: float
+    fall: float
+    beyond: float
+    only_feet: bool
+    slip: float
+
+    @property
+    def faults(self) -> list[str]:
+        """Why this is no jump over the bar; empty if it is one."""
+        faults = {
+            "no flight": self.flight < 0.15,
+            "hovers": abs(self.fall - 9.81) > 0.5,
+            "not over": self.beyond <= 0,
+            "not only feet touch": not self.only_feet,
+            "slips": self.slip > 0.1,
+        }
+        return [fault for fault, found in faults.items() if found]
+
+    def __str__(self) -> str:
+        verdict = ", ".join(self.faults) or "jumps"
+        return f"{self.flight:.2f} s of flight, slip {self.slip:.2f} m/s: {verdict}"
+
+
+def judge_jump(solution: cito.Solution) -> Jump:
+    """Measure the plan of examples/jump.py."""
+    plan = solution.trajectory
+    contacts, times = plan.contacts, plan.times
+    loaded = np.unique(contacts.node[contacts.load > 0])
+    longest = np.diff(times[loaded]).argmax()
+    aloft = slice(loaded[longest], loaded[longest + 1])
+    frames = [frame for frame in plan._model.anatomy.frames if frame.role == "moving"]
+    heights = [(plan.position(f.name) + plan.rotation(f.name) @ f.center)[:, 2] for f in frames]
+    center = np.average(heights, axis=0, weights=[frame.mass for frame in frames])
+    touching = {contacts.pairs[pair] for pair in contacts.pair[contacts.load > 0]}
+    return Jump(
+        flight=float(np.ptp(times[aloft])),
+        fall=-2 * np.polyfit(times[aloft], center[aloft], 2)[0] if len(times[aloft]) > 2 else 0.0,
+        beyond=min(plan.position(foot)[-1, 0] for foot in GO2.feet) - plan.position("bar")[0, 0],
+        only_feet=touching <= {(body, None) for body in GO2.feet.values()},
+        slip=float(np.average(contacts.slip, weights=contacts.load)),
     )
 
 

@@ -12,6 +12,7 @@ from statistics import median
 from typing import NamedTuple
 
 import cito_sym as cito
+from examples import jump
 from examples.benchmarks import probes, robots, tasks
 from examples.benchmarks.cases import build
 
@@ -190,6 +191,20 @@ def _walk(robot: robots.Legged, speed: float, solution: cito.Solution, solve: So
     return Verdict(str(walk), walk.faults)
 
 
+def _periodic(solution: cito.Solution, solve: Solve) -> Verdict:
+    words, faults = _walk(robots.GO2, robots.SPEED, solution, solve)
+    closure = robots.closure(solution.trajectory)
+    return Verdict(f"closes to {closure:.1e} rad, {words}", faults + ["open"] * (closure > 1e-3))
+
+
+def _jump(solution: cito.Solution, solve: Solve) -> Verdict:
+    solid = cito.solve(jump.problem(), guess=solution, max_iterations=100)
+    found = robots.judge_jump(solid)
+    return Verdict(
+        str(found), found.faults + ["not with a solid bar"] * (not solid.certificate.holds)
+    )
+
+
 def _plain(solution: cito.Solution, solve: Solve) -> Verdict:
     early = solve(max_iterations=solution.iterations // 2)
     holds = {
@@ -271,6 +286,21 @@ ROWS: dict[str, Solves | Probe] = {
         partial(robots.go2, plain=True),
         _plain,
         seeds=5,
+    ),
+    "go2-periodic": Solves(
+        "Go2, 1.2 s, with a period of 0.4 s",
+        "walks, closes to 1e-3 rad, certified",
+        robots.periodic_go2,
+        _periodic,
+        seeds=3,
+    ),
+    "go2-jump": Solves(
+        "Go2 jumps over a bar, no schedule",
+        "jumps, certified",
+        partial(jump.problem, solid=False),
+        _jump,
+        seeds=3,
+        every_seed=False,
     ),
     "g1": Solves(
         "G1, 2 s",
