@@ -31,11 +31,11 @@ def peer(*lines, status=0):
 
 
 @pytest.mark.parametrize(
-    ("failing", "every_seed", "met"),
-    [((), True, True), ((1,), True, False), ((1,), False, True), ((0, 2), False, False)],
+    ("failing", "share", "met"),
+    [((), 1, True), ((1,), 1, False), ((1,), works.MOST, True), ((0, 2), works.MOST, False)],
 )
-def test_a_target_needs_every_seed_or_most(failing, every_seed, met):
-    reached = row(failing, every_seed=every_seed).measure(Settings(product=1))
+def test_a_target_needs_every_seed_or_most(failing, share, met):
+    reached = row(failing, share=share).measure(Settings(product=1))
     assert reached.met is met
     assert f"{3 - len(failing)} of 3 seeds pass; 3 certified" in reached.figures
     assert ("faults: ugly" in reached.figures) == bool(failing)

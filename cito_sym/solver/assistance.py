@@ -112,7 +112,7 @@ def follow(
 def _policies(search: Search, insist: bool, drift: Array | None) -> Iterator[Policy]:
     """Tracking of the predicted motion, then a servo alone, then the QP's gains.
 
-        With no drift to predict from, the QP's gains go first. Each policy gives up if the rollout
+    With no drift to predict from, the QP's gains go first. Each policy gives up if the rollout
     strays far. The last resort goes on however far it strays, and lets no bodies cross.
     """
     program, motion, gains = search.program, search.point.motion, search.iterate.gains

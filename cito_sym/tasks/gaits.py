@@ -21,9 +21,7 @@ def phases_of(legs: Legged, gait: str) -> dict[str, float]:
     """With other than four feet, the only gait is "walk", in which neighbours take turns."""
     checks.known_name(gait, FOUR_FEET, "gait")
     start, names = legs.start, [foot.body for foot in legs.feet]
-    soles = np.array(
-        [start.position(f.body)[0] + start.rotation(f.body)[0] @ f.sole for f in legs.feet]
-    )
+    soles = np.array([legs.stood(foot) for foot in legs.feet])
     x, y, _ = (soles - soles.mean(axis=0)).T
     bearings = (np.arctan2(y, x) - start.heading(legs.trunk)[0]) % (2 * np.pi)
     around = [names[index] for index in np.argsort(bearings)]  # leftwards, from straight ahead

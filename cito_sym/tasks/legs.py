@@ -65,6 +65,10 @@ class Legged:
         """The natural unit of speed, in m/s."""
         return self.height / self.time
 
+    def stood(self, foot: Foot) -> Array:
+        """Where a foot's sole is at the start."""
+        return self.start.position(foot.body)[0] + self.start.rotation(foot.body)[0] @ foot.sole
+
     def torques(self, model: Model) -> Array:
         """The natural unit of each actuator's effort: a force for a slider, or else a torque."""
         sliders = {joint.name for joint in model.anatomy.joints if joint.kind == "slider"}
@@ -123,7 +127,7 @@ def legged(model: Model) -> Legged:
         own = joints.get((above, body), []) + joints.get((body, above), [])
         return [] if body == trunk else own + leg(above)
 
-    feet = tuple(_foot(start, bodies[body], height, tuple(leg(body))) for body in ends)
+    feet = tuple(_foot(start, bodies[body], height, tuple(leg(int(body)))) for body in ends)
     names = tuple(name for listed in joints.values() for name in listed)
     return Legged(start, bodies[trunk], feet, names, float(masses.sum()), height, gravity)
 

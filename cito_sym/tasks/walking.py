@@ -32,12 +32,15 @@ WEIGHTS = {
     "height": 5.0,
     "posture": 0.24,
     "effort": 0.15,
-    "smoothness": 0.007,
-    "lift": 2.0,
+    "smoothness": 0.01,
+    "lift": 3.0,
     "landing": 12.0,
     "slip": 30.0,
     "level feet": 0.7,
     "rhythm": 20.0,
+    "feet down": 5.0,
+    "diagonals": 10.0,
+    "reach": 8.0,
 }
 AT_THE_END = ("velocity", "upright", "height", "posture")  # these also count for one time unit more
 LIFT, LOW = 0.12, 0.045  # how high a foot would like to be, and below which it pays for moving
@@ -47,6 +50,7 @@ UPPER_BODY = 6.0  # on the posture of joints that are in no leg
 STRAIN = 0.1  # on the square of a control, beside that of its torque
 STRONGEST = 2.0  # no torque need be greater than this
 STEP, PERIOD = 0.11, 2.3  # the longest time step; the period of a named gait
+STRIDE = 0.3  # on the difference of two strides, beside that of the feet's heights
 STANDING = 3.0  # for how long the robot must be able to hold its pose
 
 
@@ -68,7 +72,7 @@ def walk(
             start, and turns with it. The problem has it as the parameter "velocity".
         horizon: Seconds to plan.
         turn: To the left, in rad/s; the parameter "turn".
-        gait: None leaves the order of the steps to the search. "walk", or for four feet also
+        gait: None leaves the times of the steps to the search. "walk", or for four feet also
             "trot", "pace" or "bound", adds a cost on that rhythm.
 
     Raises:
@@ -97,6 +101,7 @@ def walk(
         "posture": terms.posture,
         "effort": lambda s: s.controls * np.sqrt(strengths**2 + STRAIN),
         "smoothness": lambda s: [legs.time * s.joint_velocity(name) for name in legs.joints],
+        "reach": lambda s: [ca.sumsqr(terms.stride(s, foot)) for foot in legs.feet],
         "landing": terms.landing,
         "slip": lambda s: [s.slip(foot.body) / legs.speed for foot in legs.feet],
     }
@@ -105,11 +110,18 @@ def walk(
     if phases:
         residuals["rhythm"] = lambda s: terms.rhythm(s, phases)
     else:
-        residuals["lift"] = lambda s: [terms.lift(s, foot) - LIFT for foot in legs.feet]
+        residuals["lift"] = terms.lifts
+        if len(legs.feet) == 4:
+            residuals["diagonals"] = terms.diagonals
     for name, residual in residuals.items():
         problem.add_running_cost(residual, WEIGHTS[name], name=name)
     for name in AT_THE_END:
         problem.add_final_cost(residuals[name], WEIGHTS[name] * legs.time, name=f"final {name}")
+    problem.add_final_cost(
+        lambda s: [terms.lift(s, foot) for foot in legs.feet],
+        WEIGHTS["feet down"] * legs.time,
+        name="feet down",
+    )
     return problem
 
 
@@ -150,6 +162,23 @@ class _Terms:
 
     def lift(self, s: CostState, foot: Foot) -> Expression:
         return (s.point(foot.body, foot.sole)[2] - self._under(s, foot)) / self._legs.height
+
+    def stride(self, s: CostState, foot: Foot) -> Expression:
+        """How far a foot is, level and seen from the trunk, from where it stood."""
+        legs = self._legs
+        now = self._turned(s).T @ (s.point(foot.body, foot.sole) - s.position(legs.trunk))
+        return (now - (legs.stood(foot) - legs.start.position(legs.trunk)[0]))[:2] / legs.height
+
+    def lifts(self, s: CostState) -> Expression:
+        feet = self._legs.feet
+        return [(self.lift(s, foot) - LIFT) / np.sqrt(len(feet)) for foot in feet]
+
+    def diagonals(self, s: CostState) -> Expression:
+        """Diagonal feet move alike. When they step, and how often, is left to the search."""
+        phases = phases_of(self._legs, "trot")
+        feet = sorted(self._legs.feet, key=lambda foot: phases[foot.body])
+        moves = [ca.vertcat(self.lift(s, foot), STRIDE * self.stride(s, foot)) for foot in feet]
+        return [moves[0] - moves[1], moves[2] - moves[3]]
 
     def rhythm(self, s: CostState, phases: dict[str, float]) -> Expression:
         def arch(phase: float) -> Expression:

@@ -52,10 +52,15 @@ def robot_file(name: str) -> Path:
     return Path(str(installed[name].locate()))
 
 
+def standing(name: str, srdf: str | None = None, effort: float | None = None) -> cito.Scene:
+    """A quadruped on the ground, in the standing pose of its SRDF."""
+    urdf, poses = robot_file(f"{name}.urdf"), robot_file(f"{srdf or name}.srdf")
+    return cito.load_robot(urdf, True, on_ground=True, srdf=poses, pose="standing", effort=effort)
+
+
 def go2(plain: bool = False, horizon: float = 1.2) -> cito.Problem:
     """The Go2 walks at 0.5 m/s. With ``plain``, only the trunk and the controls have costs."""
-    urdf, srdf = robot_file("go2.urdf"), robot_file("go2.srdf")
-    scene = cito.load_robot(urdf, True, on_ground=True, srdf=srdf, pose="standing")
+    scene = standing("go2")
     start = _start(scene)
     problem = cito.Problem(scene, horizon=horizon, dt=0.02)
     # The plain problem is weighted so that standing still for 1.2 s costs 4.
@@ -76,18 +81,17 @@ def periodic_go2() -> cito.Problem:
     return problem
 
 
-def g1(self_collision: bool = True) -> cito.Problem:
-    """The G1 walks at 0.5 m/s for 2 s, from standing with bent knees."""
+def g1_scene() -> cito.Scene:
+    """The G1 on the ground, with bent knees."""
     bent = {"hip_pitch": -0.3, "knee": 0.6, "ankle_pitch": -0.3}
     pose = {f"{side}_{joint}_joint": bent[joint] for side in ("left", "right") for joint in bent}
-    scene = cito.load_robot(
-        robot_file("g1_29dof_rev_1_0.urdf"),
-        True,
-        on_ground=True,
-        pose=pose,
-        self_collision=self_collision,
-        armature=0.01,
-    )
+    urdf = robot_file("g1_29dof_rev_1_0.urdf")
+    return cito.load_robot(urdf, True, on_ground=True, pose=pose, armature=0.01)
+
+
+def g1() -> cito.Problem:
+    """The G1 walks at 0.5 m/s for 2 s."""
+    scene = g1_scene()
     start = _start(scene)
     problem = cito.Problem(scene, horizon=2.0, dt=0.02)
     _carry_trunk(problem, G1.trunk, SPEED, start.position(G1.trunk)[0, 2])
@@ -101,8 +105,7 @@ def g1(self_collision: bool = True) -> cito.Problem:
 
 def solo12() -> cito.Problem:
     """Solo12 walks at 0.38 m/s for 1.6 s: the problem of examples/solo12.py."""
-    urdf, srdf = robot_file("solo12.urdf"), robot_file("solo.srdf")
-    scene = cito.load_robot(urdf, True, on_ground=True, srdf=srdf, pose="standing", effort=2.5)
+    scene = standing("solo12", "solo", effort=2.5)
     problem = cito.Problem(scene, horizon=1.6, dt=0.02)
     _carry_trunk(problem, SOLO12.trunk, SOLO12_SPEED, 0.22)
     problem.add_running_cost(lambda s: s.controls, weight=0.06)
@@ -177,16 +180,16 @@ def _g1_posture(joint: str) -> float:
 def _step(
     problem: cito.Problem,
     foot: str,
-    standing: float,
+    level: float,
     lift: float,
     *,
     lift_weight: float,
     slip_weight: float,
 ) -> None:
-    """The foot would like to be ``lift`` above ``standing``, and pays for moving while low."""
-    problem.add_running_cost(lambda s: s.position(foot)[2] - standing - lift, weight=lift_weight)
+    """The foot would like to be ``lift`` above ``level``, and pays for moving while low."""
+    problem.add_running_cost(lambda s: s.position(foot)[2] - level - lift, weight=lift_weight)
     problem.add_running_cost(
-        lambda s: s.velocity(foot)[:2] * ca.exp((standing - s.position(foot)[2]) / 0.015),
+        lambda s: s.velocity(foot)[:2] * ca.exp((level - s.position(foot)[2]) / 0.015),
         weight=slip_weight,
     )
 

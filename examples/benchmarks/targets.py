@@ -19,7 +19,7 @@ from examples.benchmarks.works import ROWS, Reached, Settings
 
 PROGRAM = "python -m examples.benchmarks.targets"
 COLUMNS = ("Work", "Build", "Target", "Reached", "Products", "Result", "Profile")
-GROUPS = ("tasks", "gripper")
+GROUPS = ("tasks", "gripper", "walk")
 RESULTS = {True: "met", False: "missed", None: "not shown"}
 AVX2 = "x86-64-v3"
 

@@ -12,11 +12,14 @@ from statistics import median
 from typing import NamedTuple
 
 import cito_sym as cito
+from cito_sym.solver.osqp_checked import solved_by
 from examples import jump
 from examples.benchmarks import probes, robots, tasks
 from examples.benchmarks.cases import build
+from examples.benchmarks.walks import WALKERS, Walker
 
 BLOCKS = 10
+MOST = 0.51  # of the seeds, where the target is a median
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ class Solves:
 
     Attributes:
         products: The most time allowed, if there is a limit.
-        every_seed: Whether all seeds must pass the judge, rather than more than half.
+        share: The least share of the seeds that must pass the judge.
         against_peer: Whether the time allowed is twice the peer's.
     """
 
@@ -74,7 +77,7 @@ class Solves:
     judge: Judge
     seeds: int
     products: float | None = None
-    every_seed: bool = True
+    share: float = 1.0
     windows: int = 1
     threads: int | None = None
     against_peer: bool = False
@@ -82,7 +85,7 @@ class Solves:
     def measure(self, settings: Settings) -> Reached:
         """Solve from each seed, and say on the standard error how each one ends."""
         peer = peer_seconds(settings.peer) if self.against_peer and settings.peer else None
-        problem, runs = self.problem(), []
+        problem, runs, before = self.problem(), [], solved_by.copy()
         for seed in range(min(self.seeds, settings.seeds or self.seeds)):
             solve = partial(
                 cito.solve, problem, seed=seed, windows=self.windows, time_limit=settings.time_limit
@@ -90,7 +93,7 @@ class Solves:
             runs.append(run := self._run(solve))
             print(f"{self.work}, seed {seed}: {run}", file=sys.stderr, flush=True)
         passed = sum(not run.faults for run in runs)
-        met: bool | None = passed == len(runs) if self.every_seed else passed > len(runs) / 2
+        met: bool | None = passed >= self.share * len(runs)
         seconds = median(run.seconds["solve"] for run in runs)
         middle = sorted(runs, key=lambda run: run.objective)[len(runs) // 2]
         fewer = f" (the target asks for {self.seeds})" * (len(runs) < self.seeds)
@@ -107,7 +110,10 @@ class Solves:
         elif self.against_peer:
             figures.append("no --peer was given")
             met = None if met else False
-        return Reached("; ".join(figures), met, seconds / settings.product, _profile(runs))
+        duals = solved_by - before
+        pivoted = f"; {duals['pivoting']} of {duals.total()} QPs pivoted" if duals else ""
+        profile = _profile(runs) + pivoted
+        return Reached("; ".join(figures), met, seconds / settings.product, profile)
 
     def _run(self, solve: Solve) -> Run:
         solution = solve()
@@ -205,6 +211,25 @@ def _jump(solution: cito.Solution, solve: Solve) -> Verdict:
     )
 
 
+def _walker(walker: Walker, solution: cito.Solution, solve: Solve) -> Verdict:
+    return Verdict(*walker.judge(solution))
+
+
+def _untuned(name: str, products: float | None = None, windows: int = 1) -> Solves:
+    walker, seeds = WALKERS[name], 5 if windows == 1 else 3
+    return Solves(
+        f"`tasks.walk`: {name}, {walker.speed} m/s" + f", {windows} windows" * (windows > 1),
+        "walks, certified"
+        + (f", in {products} products a window" if products else ", on 4 of 5 seeds"),
+        walker.problem,
+        partial(_walker, walker),
+        seeds,
+        products,
+        MOST if products else 0.8,
+        windows,
+    )
+
+
 def _plain(solution: cito.Solution, solve: Solve) -> Verdict:
     early = solve(max_iterations=solution.iterations // 2)
     holds = {
@@ -270,7 +295,7 @@ ROWS: dict[str, Solves | Probe] = {
         _ant,
         seeds=5,
         products=40,
-        every_seed=False,
+        share=MOST,
     ),
     "go2": Solves(
         "Go2, 1.2 s, gait costs",
@@ -300,7 +325,7 @@ ROWS: dict[str, Solves | Probe] = {
         partial(jump.problem, solid=False),
         _jump,
         seeds=3,
-        every_seed=False,
+        share=MOST,
     ),
     "g1": Solves(
         "G1, 2 s",
@@ -309,7 +334,7 @@ ROWS: dict[str, Solves | Probe] = {
         partial(_walk, robots.G1, robots.SPEED),
         seeds=3,
         products=500,
-        every_seed=False,
+        share=MOST,
     ),
     "solo12": Solves(
         "Solo12, 1.6 s, no schedule, one thread",
@@ -317,7 +342,7 @@ ROWS: dict[str, Solves | Probe] = {
         robots.solo12,
         partial(_walk, robots.SOLO12, robots.SOLO12_SPEED),
         seeds=3,
-        every_seed=False,
+        share=MOST,
         threads=1,
         against_peer=True,
     ),
@@ -340,10 +365,13 @@ ROWS: dict[str, Solves | Probe] = {
             partial(robots.gripper, scale),
             partial(_lift, scale),
             seeds=3,
-            every_seed=False,
+            share=MOST,
         )
         for mass, scale in (("50 g", 1), ("50 kg", 10))
     },
+    "walk-go2": _untuned("Go2", 150),
+    "walk-g1": _untuned("G1", 500, windows=6),
+    **{f"walk-{name.lower()}": _untuned(name) for name in ("ant", "biped", "Solo12", "Go1", "B1")},
     "horizon": Probe(
         "Ten times the horizon",
         "at most 12 times the time of an iteration, and the memory",

@@ -1,0 +1,70 @@
+"""A plan that has been found is not lost: not in sharpening, not by a stop, not by its size."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from solver_problems import shove
+
+import cito_sym as cito
+from cito_sym.planning import continuation
+from cito_sym.solver.search import Iterate
+from examples.benchmarks import robots
+
+pytestmark = pytest.mark.filterwarnings("ignore::cito_sym.CitoWarning")
+
+
+def obeys_the_stated_dynamics(solution):
+    return "residual" not in solution.certificate.failures
+
+
+@pytest.mark.parametrize("scale", [1, 10])
+def test_a_gripper_lifts_its_block_at_any_size(scale):
+    solution = cito.solve(robots.gripper(scale))
+    assert solution.status == "converged"
+    assert robots.judge_lift(solution, scale).faults == []
+
+
+def test_a_stop_while_exploring_returns_the_gait_and_not_the_stand():
+    problem = robots.go2()
+    solution = cito.solve(problem, max_iterations=25)
+    assert solution.status == "iteration_limit" and obeys_the_stated_dynamics(solution)
+    assert solution.trajectory.position("base")[-1, 0] > 0.4
+
+
+def test_a_stage_that_loses_the_plan_is_undone(monkeypatch):
+    whole, calls, follow = cito.solve(shove(0.5)), itertools.count(), continuation.follow
+
+    def ruinous(search, program, phase, insist=False, drift=None):
+        if drift is None or next(calls) != 1:
+            return follow(search, program, phase, insist, drift)
+        idle = program.point(program.guess(search.point.motion.times))
+        search.jump(replace(Iterate(program, idle), prices=search.iterate.prices), phase)
+        monkeypatch.setattr(continuation, "improve", once_idle)
+        return True
+
+    def once_idle(search, finished, improve=continuation.improve):
+        monkeypatch.setattr(continuation, "improve", improve)
+
+    monkeypatch.setattr(continuation, "follow", ruinous)
+    solution = cito.solve(shove(0.5))
+    objectives = np.array([row.objective for row in solution.history])
+    ruined = np.flatnonzero(objectives[1:] > 10 * objectives[:-1])[-1] + 1
+    assert objectives[ruined + 1] == objectives[ruined - 1]
+    assert solution.status == "converged" and solution.objective < 1.5 * whole.objective
+
+
+def test_a_thousand_active_bounds():
+    """Twelve weak motors push towards goals that they cannot reach, so each stays at its bound."""
+    scene = cito.Scene(gravity=(0, 0, 0))
+    for body in range(12):
+        scene.add_body(f"b{body}", cito.Sphere(0.1), mass=1, position=(0, body, 0))
+        scene.add_slider(f"s{body}", None, f"b{body}", axis=(1, 0, 0), effort=1)
+    problem = cito.Problem(scene, horizon=1.0, dt=0.01)
+    problem.add_final_cost(lambda s: [s.joint(f"s{body}") - 5 for body in range(12)])
+    problem.add_running_cost(lambda s: s.controls, 1e-4)
+    solution = cito.solve(problem)
+    assert solution.status == "converged"
+    assert np.count_nonzero(solution.trajectory.controls > 1 - 1e-6) >= 1000
+    assert solution.trajectory.joint("s7")[-1] == pytest.approx(0.5, rel=0.02)
