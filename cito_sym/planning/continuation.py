@@ -133,7 +133,9 @@ class Continuation:
         if not len(search.program.model.hulls.pairs) or worth(found) < idle - little:
             return
         for factor in WIDER if found.program.softness > 1 else ():
-            if follow(search, self.program(factor * found.program.softness), "continuation"):
+            wider = self.program(factor * found.program.softness)
+            follow(search, wider, "continuation", insist=True)  # there is no plan to lose
+            if search.point.usable:
                 search.restart(self.method(exploring=True))
                 improve(search, Progress(*EXPLORATION))
                 if worth(search.iterate) < worth(found) - little:
