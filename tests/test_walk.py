@@ -1,6 +1,7 @@
 """``tasks.walk`` finds a robot's parts by their shapes, and its plans walk."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -116,8 +117,8 @@ def test_by_default_no_cost_reads_a_clock():
 
     def still(nlp):
         motion = nlp._motion(nlp.guess)
-        nodes = np.repeat(motion.configurations[:1], 2, axis=0)
-        return np.hstack([nodes, 0 * motion.controls]).ravel()
+        nodes = np.repeat(motion.configurations[:1], 3, axis=0)
+        return replace(motion, configurations=nodes, controls=0 * motion.controls).vector
 
     assert np.ptp(rates()) < 1e-9 < 1e-4 < np.ptp(rates(gait="trot"))
 

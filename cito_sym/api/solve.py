@@ -51,7 +51,8 @@ def solve(
             Lagrangian's gradient, and on each constraint's violation. Lower it for a more exact
             plan, at the price of iterations.
         max_iterations: For each window, over all its stages.
-        time_limit: Seconds for the whole solve, compiling included.
+        time_limit: Seconds for the whole solve, compiling included. The search ends early enough
+            to carry its best plan to the stated problem within them.
         callback: Is given each row of the history as it is made.
         windows: More than one plans with a receding horizon, committing half of each.
         times: The nodes of the first mesh, in seconds from 0, in place of equal steps.
@@ -66,7 +67,7 @@ def solve(
             keep the iterates closer to the dynamics.
         penalty_margin: How far the merit's penalty stays above the multipliers (1). Raise it to
             favour feasibility over the costs in each step.
-        qp: "reduced" solves each QP in the controls alone; "whole" gives OSQP the sparse QP.
+        qp: "reduced" gives OSQP each QP with the dynamics eliminated; "whole", the sparse QP.
 
     Raises:
         CitoError: An argument is invalid, bodies overlap at the start, a cost is NaN at the guess,
