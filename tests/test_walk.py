@@ -83,7 +83,7 @@ def lying():
         (lying, "no feet"),
         (lambda: stool(ground=False), "nothing to stand on"),
         (lambda: stool(effort=1.0), "cannot stand.*rod_0.*too weak"),
-        (lambda: stool(legs=1), "cannot stand.*falls over"),
+        (lambda: stool(effort=200.0, legs=1), "cannot stand.*falls over"),
         (lambda: "go2.urdf", "must be a Scene"),
     ],
 )

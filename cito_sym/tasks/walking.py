@@ -227,7 +227,7 @@ def _require_standing(problem: Problem, legs: Legged) -> None:
             "the robot has nothing to stand on; pass on_ground=True to load_robot, or add a ground"
         )
     if (fallen := above < above[0] - legs.height / 3).any():
-        effort = np.median(np.abs(held.controls[: fallen.argmax()]), axis=0)
+        effort = np.abs(held.controls[fallen.argmax() - 1])
         spent = [name for name, used in zip(held.control_names, effort, strict=True) if used > 0.9]
         cause = f"the motors of {', '.join(spent[:4])} are too weak" if spent else "it falls over"
         raise InputError(
