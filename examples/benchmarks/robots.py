@@ -269,6 +269,7 @@ class Jump:
         flight: The longest time in which nothing touched it, in seconds.
         fall: The acceleration of its centre of mass in that time, downwards, in m/s^2.
         beyond: How far its hindmost foot ends behind the bar, in metres.
+        cleared: How many feet first come down behind the bar after that flight.
         only_feet: Whether only its lower legs touched anything, and that only the ground.
         slip: The load-weighted mean slip, in m/s.
     """
@@ -276,6 +277,7 @@ class Jump:
     flight: float
     fall: float
     beyond: float
+    cleared: int
     only_feet: bool
     slip: float
 
@@ -293,7 +295,8 @@ class Jump:
 
     def __str__(self) -> str:
         verdict = ", ".join(self.faults) or "jumps"
-        return f"{self.flight:.2f} s of flight, slip {self.slip:.2f} m/s: {verdict}"
+        landing = f"{self.cleared} of 4 feet land behind the bar"
+        return f"{self.flight:.2f} s of flight, {landing}, slip {self.slip:.2f} m/s: {verdict}"
 
 
 def judge_jump(solution: cito.Solution) -> Jump:
@@ -307,10 +310,15 @@ def judge_jump(solution: cito.Solution) -> Jump:
     heights = [(plan.position(f.name) + plan.rotation(f.name) @ f.center)[:, 2] for f in frames]
     center = np.average(heights, axis=0, weights=[frame.mass for frame in frames])
     touching = {contacts.pairs[pair] for pair in contacts.pair[contacts.load > 0]}
+    bar, cleared = plan.position("bar")[0, 0], 0
+    for foot, body in GO2.feet.items():
+        down = np.flatnonzero(plan.contact_force(body)[aloft.stop :, 2] > 0)[:1] + aloft.stop
+        cleared += int((plan.position(foot)[down, 0] > bar).any())
     return Jump(
         flight=float(np.ptp(times[aloft])),
         fall=-2 * np.polyfit(times[aloft], center[aloft], 2)[0] if len(times[aloft]) > 2 else 0.0,
-        beyond=min(plan.position(foot)[-1, 0] for foot in GO2.feet) - plan.position("bar")[0, 0],
+        beyond=min(plan.position(foot)[-1, 0] for foot in GO2.feet) - bar,
+        cleared=cleared,
         only_feet=touching <= {(body, None) for body in GO2.feet.values()},
         slip=float(np.average(contacts.slip, weights=contacts.load)),
     )
