@@ -12,7 +12,7 @@ import small_models
 import cito_sym as cito
 from examples.benchmarks import machine, probes, robots, targets, tasks, works
 from examples.benchmarks.cases import build
-from examples.benchmarks.works import Settings, Solves, Verdict
+from examples.benchmarks.measuring import Settings, Solves, Verdict, peer_seconds
 
 pytestmark = pytest.mark.filterwarnings("ignore::cito_sym.CitoWarning")
 
@@ -63,13 +63,13 @@ def test_an_uncertified_plan_fails_and_fewer_seeds_are_declared():
 
 def test_the_peers_fastest_converged_solve_is_the_one_to_match():
     lines = "converged=True cpu=9000s", "converged=False cpu=0.5s", "converged=True cpu=8000.5s"
-    assert works.peer_seconds(peer(*lines)) == 8000.5
+    assert peer_seconds(peer(*lines)) == 8000.5
     against = row(against_peer=True)
     commands = peer(*lines), peer("converged=True cpu=0.0000001s"), ()
     assert [against.measure(Settings(1, peer=c)).met for c in commands] == [True, False, None]
     for command in (peer("done"), peer(*lines, status=1)):
         with pytest.raises(cito.CitoError, match="cpu=SECONDS"):
-            works.peer_seconds(command)
+            peer_seconds(command)
 
 
 def test_both_builds_are_measured_where_they_differ(monkeypatch):

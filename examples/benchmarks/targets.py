@@ -14,8 +14,9 @@ from pathlib import Path
 from cito_sym import CitoError, checks
 from cito_sym.errors import InputError
 from examples.benchmarks import machine, probes
+from examples.benchmarks.measuring import Reached, Settings
 from examples.benchmarks.table import markdown, markdown_row
-from examples.benchmarks.works import ROWS, Reached, Settings
+from examples.benchmarks.works import ROWS
 
 PROGRAM = "python -m examples.benchmarks.targets"
 COLUMNS = ("Work", "Build", "Target", "Reached", "Products", "Result", "Profile")
