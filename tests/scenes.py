@@ -84,7 +84,7 @@ def hinge_and_slider():
 
 def universal_and_ball():
     scene = _two_links()
-    scene.add_ball("shoulder", None, "a", anchor=(0, 0, 1.2), limits=0.05, **DRIVEN)
+    scene.add_ball("shoulder", None, "a", anchor=(0, 0, 1.2), limits=0.05, friction=0.1, **DRIVEN)
     scene.add_universal("wrist", "a", "b", anchor=ELBOW, axes=(Y, Z), effort=1.0, damping=0.2)
     return scene
 

@@ -9,6 +9,7 @@ import scenes
 from scenes import UNEVEN, differences, near_the_start
 
 import cito_sym as cito
+from cito_sym.dynamics.joint import JointEngine
 from cito_sym.scene import kinds
 
 
@@ -39,6 +40,7 @@ def test_jacobian(build):
 
 def test_the_shared_scenes_hold_every_kind_of_term():
     models = [build()._lower() for build in scenes.EVERY_TERM]
+    models += [JointEngine(model).model for model in models if model.anatomy.joints]
     used = {terms.kind.name for model in models for terms in model.terms + model.branches}
     assert used >= {name for name, item in vars(kinds).items() if hasattr(item, "cache_info")}
 

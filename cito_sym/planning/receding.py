@@ -43,6 +43,9 @@ def extend(search: Search, share: float) -> None:
         times = mesh.halved(times, np.arange(len(times) - 1))
     seed = search.run.options.seed + search.run.window
     tail = replace(program.continued(motion).guess(times - times[0], seed), times=times)
+    if given := program.assistance:
+        forces = np.pad(given.forces, ((0, len(tail.steps)), (0, 0)))
+        program = program.assisted(replace(given, forces=forces))
     search.jump(Iterate(program, program.point(Motion.joined([motion, tail]))), "extension")
 
 

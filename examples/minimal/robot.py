@@ -20,7 +20,8 @@ class Robot:
         self.root = self.bodies[0]
         self.axes = [axis for joint in self.joints for axis in joint.axes]
         self.efforts = np.array([axis.effort for axis in self.axes])
-        self.friction = {body.name: max(parts.ground or 0, body.friction) for body in self.bodies}
+        grounded = self.bodies if parts.ground else []
+        self.friction = {b.name: parts.rule((b.name, 0), (None, 0)).friction for b in grounded}
         scales = Scales(parts, [self.bodies])
         self.smoothing = scales.smoothing
         self.ground_barrier = scales.contact(scales.width, self.root.name)
