@@ -115,7 +115,10 @@ def test_the_go2_jumps_over_the_bar(run):
 
 @pytest.mark.slow
 def test_the_ant_covers_most_of_its_plan_in_mujoco(run, capsys):
-    run("ant_in_mujoco", "out")
-    servo = re.search(r"Joint servo.*?\| [\d.]+ m \((\d+) %\)", capsys.readouterr().out)
-    assert converged_plan("out").position("torso")[-1, 0] > 1
-    assert int(servo[1]) >= 80
+    shares = []
+    for seed in "012":
+        run("ant_in_mujoco", seed, "--seed", seed)
+        servo = re.search(r"Joint servo.*?\| [\d.]+ m \((\d+) %\)", capsys.readouterr().out)
+        assert converged_plan(seed).position("torso")[-1, 0] > 1
+        shares.append(int(servo[1]))
+    assert np.median(shares) >= 80

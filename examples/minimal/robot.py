@@ -20,8 +20,10 @@ class Robot:
         self.root = self.bodies[0]
         self.axes = [axis for joint in self.joints for axis in joint.axes]
         self.efforts = np.array([axis.effort for axis in self.axes])
-        grounded = self.bodies if parts.ground else []
-        self.friction = {b.name: parts.rule((b.name, 0), (None, 0)).friction for b in grounded}
+        self.friction = {
+            body.name: parts.rule((body.name, 0), (None, 0)).friction if parts.ground else 0.0
+            for body in self.bodies
+        }
         scales = Scales(parts, [self.bodies])
         self.smoothing = scales.smoothing
         self.ground_barrier = scales.contact(scales.width, self.root.name)
