@@ -31,6 +31,7 @@ def to_mujoco(scene: cito.Scene) -> mujoco.MjSpec:
     spec.option.gravity = parts.gravity
     spec.option.cone = mujoco.mjtCone.mjCONE_ELLIPTIC
     floor = spec.worldbody.add_geom(type=mujoco.mjtGeom.mjGEOM_PLANE, size=(0, 0, 1))
+    assert parts.ground is not None
     floor.friction[0] = parts.ground.coefficient
     joints = {joint.child: joint for joint in parts.joints}
     for body in parts.moving:
