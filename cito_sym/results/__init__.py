@@ -1,0 +1,1 @@
+"""Trajectories, solutions and their files."""
