@@ -34,6 +34,7 @@ class Plan:
     """One window's task, its motion, and how the search ended.
 
     ``prices`` hold the constraints' multipliers that the certificate was computed with.
+    ``aimed`` holds the readings of the task's aims, a row for each step.
     """
 
     task: Task
@@ -49,6 +50,7 @@ class Plan:
     subdivisions: int
     seconds: dict[str, float]
     prices: Prices | None = None
+    aimed: Array | None = None
 
     @property
     def shortfall(self) -> float:

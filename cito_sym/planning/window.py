@@ -13,6 +13,7 @@ from cito_sym.planning.keeping import Keeper
 from cito_sym.planning.methods import plan_as_published, plan_fast
 from cito_sym.planning.plan import Checkpoint, Plan
 from cito_sym.planning.stopping import best_feasible
+from cito_sym.problem.aims import read_aims
 from cito_sym.problem.program import Program
 from cito_sym.solver.certificate import certify
 from cito_sym.solver.fast import Fast
@@ -66,9 +67,10 @@ def _certified(stated: Program, run: Run, end: Iterate, status: Status, message:
         status, message = "stalled", "no better plan was found that meets the constraints too"
     if gains is None:
         gains = np.zeros((*motion.controls.shape, 2 * stated.model.size))
+    aimed = read_aims(stated.task.aims, stated.task.parameters, stated.model, motion)
     outcome = point.objective, certificate, status, message
     counts = tuple(run.history), run.iterations, run.subdivisions, run.seconds
-    return Plan(stated.task, motion, multipliers, gains, *outcome, *counts, prices)
+    return Plan(stated.task, motion, multipliers, gains, *outcome, *counts, prices, aimed)
 
 
 def _multipliers(end: Iterate, run: Run, gains: Array | None) -> Array:

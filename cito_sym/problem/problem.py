@@ -15,6 +15,7 @@ from cito_sym import checks
 from cito_sym.dynamics.controls import ControlSet
 from cito_sym.errors import InputError
 from cito_sym.problem import mesh
+from cito_sym.problem.aims import Aim, Over
 from cito_sym.problem.guess import admissible
 from cito_sym.problem.nlp import Nlp
 from cito_sym.problem.objective import Cost
@@ -56,6 +57,7 @@ class Problem:
         self._controls = ControlSet.of(self._unsettled)
         self._costs: list[Cost] = []
         self._statements: list[Statement] = []
+        self._aims: list[Aim] = []
         self._parameters: dict[str, Parameter] = {}
         self._symbols: dict[str, ca.SX] = {}
 
@@ -313,6 +315,13 @@ class Problem:
         statement.bounded(tuple(self._parameters.values()))
         self._statements.append(statement)
 
+    def _add_aim(
+        self, name: str, error: CostFunction, allowed: float, unit: str, over: Over = "end"
+    ) -> None:
+        """Say what the task is for; see ``Aim``. ``error`` is called now, as a cost is."""
+        graph, sensors = traced(error, name, self._unsettled, self._symbols)
+        self._aims.append(Aim(name, graph, sensors, float(allowed), unit, over))
+
     def _set_controls(self, controls: ControlSet) -> None:
         if np.isnan(admissible(controls, np.zeros((1, len(controls.lower))))).any():
             raise InputError("no control satisfies these bounds and inequalities together")
@@ -333,4 +342,5 @@ class Problem:
         parameters = tuple(self._parameters.values())
         constraints = tuple(each.bounded(parameters) for each in self._statements)
         times = first_mesh(self._times, constraints)
-        return Task(self._model, tuple(self._costs), self._controls, times, parameters, constraints)
+        costs, aims = tuple(self._costs), tuple(self._aims)
+        return Task(self._model, costs, self._controls, times, parameters, constraints, aims)

@@ -17,6 +17,7 @@ from cito_sym.dynamics.jacobian import Jacobian
 from cito_sym.dynamics.joint import JointEngine
 from cito_sym.dynamics.maximal import MaximalEngine
 from cito_sym.errors import InputError
+from cito_sym.problem.aims import Aim
 from cito_sym.problem.calming import Calming
 from cito_sym.problem.clamped import clamps_inactive
 from cito_sym.problem.constraints import Constraint, Constraints, Readings
@@ -40,6 +41,7 @@ class Task:
     times: Array
     parameters: tuple[Parameter, ...] = ()
     constraints: tuple[Constraint, ...] = ()
+    aims: tuple[Aim, ...] = ()
 
     @property
     def freedoms(self) -> int:

@@ -33,6 +33,10 @@ def check_plans(plans: tuple[Plan, ...], task: Task) -> None:
         check_motion(plan.motion, plan.gains, model)
         _shape(plan.multipliers, (len(plan.motion.controls), model.size), "the multipliers")
         check_prices(plan.prices, plan.task)
+        if task.aims:
+            entries = sum(aim.graph.output_sizes[0] for aim in task.aims)
+            expect(plan.aimed is not None, "the readings of the aims are missing")
+            _shape(plan.aimed, (len(plan.motion.controls), entries), "the readings of the aims")
         expect(0 < plan.certificate.tolerance < np.inf, "the tolerance is not positive")
 
 
@@ -46,6 +50,8 @@ def check_task(task: Task) -> None:
     for cost in task.costs:
         check_formula(cost, task)
         expect(cost.squared or cost.graph.output_sizes == (1,), "a cost's output is wrong")
+    for aim in task.aims:
+        check_formula(aim, task)
     for each in task.constraints:
         check_formula(each, task)
         _shape(each.lower, each.graph.output_sizes, "a constraint's bounds")

@@ -13,6 +13,7 @@ import numpy as np
 from cito_sym import checks
 from cito_sym.checks import Array
 from cito_sym.planning.plan import Plan
+from cito_sym.problem.aims import Aim, missed
 from cito_sym.problem.objective import Objective
 from cito_sym.results.constraints import ConstraintResult, constraint_results
 from cito_sym.results.feedback import GainFeedback, JointFeedback
@@ -44,11 +45,22 @@ class SolutionBase:
 
     @property
     def message(self) -> str:
-        """Why the search ended; after a stall, where and what to try."""
-        plan = self._telling
-        if not self._receding or plan.status == "converged":
-            return plan.message
-        return f"window {self._plans.index(plan) + 1}: {plan.message}"
+        """Why the search ended; after a stall, where and what to try; and any shortfalls."""
+        plan, text = self._telling, self._telling.message
+        if self._receding and plan.status != "converged":
+            text = f"window {self._plans.index(plan) + 1}: {text}"
+        if short := "; ".join(aim.in_words(error) for aim, error in self._missed):
+            link = "but" if plan.status == "converged" else "and"
+            text += f", {link} the task is not done: {short}"
+        return text
+
+    @property
+    def shortfalls(self) -> dict[str, float]:
+        """How far ``trajectory`` is from each aim of a ready-made task that it misses.
+
+        It is empty if the task is done, and for a problem that is not from ``cito_sym.tasks``.
+        """
+        return {aim.name: error for aim, error in self._missed}
 
     @cached_property
     def objective(self) -> float:
@@ -147,9 +159,14 @@ class SolutionBase:
         return FeedbackPolicy(model, motion, self._plans[0].task.controls, law)
 
     def __repr__(self) -> str:
-        return (
-            f"Solution({self.status}, objective {self.objective:.6g}, {self.iterations} iterations)"
-        )
+        status = self.status + ", task not done" * bool(self._missed)
+        return f"Solution({status}, objective {self.objective:.6g}, {self.iterations} iterations)"
+
+    @cached_property
+    def _missed(self) -> list[tuple[Aim, float]]:
+        rows = [plan.aimed[: self._kept(plan)] for plan in self._plans if plan.aimed is not None]
+        aims = self._plans[0].task.aims
+        return missed(aims, np.vstack(rows), self._motion.steps) if aims else []
 
     @property
     def _telling(self) -> Plan:

@@ -28,6 +28,7 @@ def solution_summary(solution: SolutionBase) -> Summary:
     return {
         "status": solution.status,
         "message": solution.message,
+        "shortfalls": solution.shortfalls,
         "objective": solution.objective,
         "costs": solution.costs,
         "constraints": {name: each.violation for name, each in solution.constraints.items()},
