@@ -38,7 +38,7 @@ from cito_sym.kernels.contact_curvature import term_curvature, vertex_curvature
 from cito_sym.kernels.generate import Kernels, band, kernels
 from cito_sym.kernels.sources import driver_unit
 from cito_sym.kernels.threads import together
-from cito_sym.symbolic.model import Model, Motion
+from cito_sym.symbolic.model import Model, Motion, Start
 from cito_sym.symbolic.terms import Kind, Terms
 
 CONTACT_COLUMNS = 11
@@ -127,6 +127,12 @@ class Engine(ABC):
         """The engine of a model that differs from this one only in its barriers or its start."""
         engine = copy.copy(self)
         engine._bind(model)
+        return engine
+
+    def started(self, start: Start) -> Self:
+        """The same engine, from another start. This is far cheaper than ``varied``."""
+        engine = copy.copy(self)
+        engine.model = replace(self.model, start=start)
         return engine
 
     def with_terms(self, terms: tuple[Terms, ...]) -> Self:

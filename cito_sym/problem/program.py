@@ -24,7 +24,7 @@ from cito_sym.problem.constraints import Constraint, Constraints, Readings
 from cito_sym.problem.guess import default_guess
 from cito_sym.problem.objective import Cost, Objective
 from cito_sym.problem.tracking import Tracker
-from cito_sym.symbolic.model import Model, Motion
+from cito_sym.symbolic.model import Model, Motion, Start
 from cito_sym.symbolic.sensors import Parameter
 
 NOISE = 0.01
@@ -133,6 +133,10 @@ class Program:
     def continued(self, motion: Motion) -> Program:
         """The program that starts where this motion ends."""
         return self._with(engine=self.engine.varied(self.model.continued(motion)))
+
+    def started(self, start: Start) -> Program:
+        """The program from another start, which is in its engine's coordinates."""
+        return self._with(engine=self.engine.started(start))
 
     def assisted(self, assistance: Assistance | None) -> Program:
         """The same program with other helping forces."""
