@@ -19,6 +19,7 @@ from cito_sym.errors import InputError
 from cito_sym.kernels.compiler import find_compiler
 from cito_sym.kernels.sources import pair_files
 from cito_sym.scene.shapes import Box, Capsule, Cylinder, Ellipsoid, Sphere
+from cito_sym.symbolic.hull_pairs import PairParameters
 from cito_sym.symbolic.plane import plane_functions
 from cito_sym.symbolic.smooth import barrier
 
@@ -26,6 +27,10 @@ CASES = json.loads((Path(__file__).parent / "data" / "contact_cases.json").read_
 CUBE = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
 KINDS = ("stacked", "parallel", "tilted", "edges", "tips", "round", "slab", "flat", "flat_sides")
 UP = np.array([0.0, 0.0, 1.0])
+
+
+def with_parameters(pair, **changes):
+    return replace(pair, parameters=pair.parameters._replace(**changes))
 
 
 def compiled(pair):
@@ -91,7 +96,7 @@ def sample(kind, rng, depth=None):
     elif rng.random() < 0.6:
         world = turn(rng.normal(size=3))
     mu, eps_damp, weight = 10 ** rng.uniform([-3, -12, -9], [-1, -8, -2])
-    pair = HullPair(a, b, eps, pad, weight, rng.uniform(0.05, 2), mu, eps_damp)
+    pair = HullPair(a, b, PairParameters(eps, pad, weight, rng.uniform(0.05, 2), mu, eps_damp))
     poses = np.concatenate([pose(origin + world @ UP * gap, world), pose(origin, world)])
     speeds = 10 ** rng.uniform(-5, 1, (2, 2, 1)) * (rng.random((2, 2, 1)) < 0.8)
     twists = rng.normal(size=(2, 2, 3)) * speeds
@@ -140,14 +145,16 @@ def check_optimal(pair, poses, rates, gap):
     assert status == PairStatus.TOUCHING
 
     def push(x):
-        return (x < pair.eps) * (pair.eps - x) ** 3 * (5 * pair.eps - x) / x**6 * pair.weight
+        eps, weight = pair.parameters.eps, pair.parameters.weight
+        return (x < eps) * (eps - x) ** 3 * (5 * eps - x) / x**6 * weight
 
     sides = np.where(np.arange(len(points)) < len(pair.vertices_a), 1, -1)
-    rooms, length = sides * (points @ plane[:3] + plane[3]) - pair.pad, np.linalg.norm(plane[:3])
+    rooms = sides * (points @ plane[:3] + plane[3]) - pair.parameters.pad
+    length = np.linalg.norm(plane[:3])
     loads, friction, normal = rows[:, 6], rows[:, 3:6], plane[:3] / length
     rooms_all = np.append(rooms, 1 - length**2)
     slack = 1e-10 + 100 * rounding / min(
-        rooms_all.min(), pair.eps - rooms.min(), pair.eps - rooms_all[-1]
+        rooms_all.min(), pair.parameters.eps - rooms.min(), pair.parameters.eps - rooms_all[-1]
     )
     assert error(loads, push(rooms) * length) < slack
     centre = loads @ points / loads.sum()
@@ -156,9 +163,9 @@ def check_optimal(pair, poses, rates, gap):
     held = 2 * push(1 - length**2) * length * plane[:3]
     assert np.abs((sides * loads) @ arms - held).max() < slack * loads.sum() * size
 
-    limit = pair.eta * loads.sum()
-    assert (np.linalg.norm(friction, axis=1) <= pair.eta * loads * (1 + 1e-12)).all()
-    drag = 10 * pair.eps_damp * np.abs(rates).max() * (1 + np.abs(points).max()) ** 2
+    limit = pair.parameters.eta * loads.sum()
+    assert (np.linalg.norm(friction, axis=1) <= pair.parameters.eta * loads * (1 + 1e-12)).all()
+    drag = 10 * pair.parameters.eps_damp * np.abs(rates).max() * (1 + np.abs(points).max()) ** 2
     assert np.abs(friction.sum(axis=0)).max() <= 1e-10 * limit + drag
     assert abs(normal @ np.cross(arms, friction).sum(axis=0)) <= 1e-10 * limit * size + drag
 
@@ -175,7 +182,7 @@ def test_solves_converge_at_both_ends_of_the_barrier():
     for kind in KINDS * 50:
         for depth in (10 ** rng.uniform(-8, -4), 1 - 10 ** rng.uniform(-16, -9)):
             pair, poses, rates, _ = sample(kind, rng, depth)
-            kernel = compiled(replace(pair, mu=10 ** rng.uniform(-8, -1)))
+            kernel = compiled(with_parameters(pair, mu=10 ** rng.uniform(-8, -1)))
             status, _, grip = kernel.grip(poses)
             assert status == PairStatus.TOUCHING or (depth > 0.5 and status == PairStatus.APART)
             friction = kernel.friction(grip, rates)
@@ -208,9 +215,11 @@ def test_derivatives_match_finite_differences(kind):
     for _ in range(3):
         pair, poses, rates, _ = sample(kind, rng, depth=rng.uniform(0.3, 0.8))
         poses = poses - np.tile(pose(poses[12:15] * 0.99, np.zeros((3, 3))), 2)
-        poses = poses + rng.normal(size=24) * pair.eps / 500
-        kernel = compiled(replace(pair, weight=1e-2, eps_damp=rng.choice([1e-10, 1e-2])))
-        check_derivatives(kernel, poses, rates, pair.eps * 1e-5, pair.mu * 1e-4)
+        poses = poses + rng.normal(size=24) * pair.parameters.eps / 500
+        kernel = compiled(with_parameters(pair, weight=1e-2, eps_damp=rng.choice([1e-10, 1e-2])))
+        check_derivatives(
+            kernel, poses, rates, pair.parameters.eps * 1e-5, pair.parameters.mu * 1e-4
+        )
 
 
 def check_derivatives(kernel, poses, rates, pose_step, rate_step):
@@ -280,7 +289,8 @@ def test_distance_is_zero_exactly_when_a_linear_program_finds_a_common_point():
         b[:, 0] += rng.uniform(0, 4)
         rows = np.vstack([np.hstack([a.T, -b.T]), np.kron(np.eye(2), np.ones(7))])
         meet = linprog(np.zeros(14), A_eq=rows, b_eq=[0, 0, 0, 1, 1]).success
-        kernel, poses = compiled(HullPair(a, b, 1e-3, 0, 1, 1, 0.01, 1e-9)), np.tile(pose(), 2)
+        kernel = compiled(HullPair(a, b, PairParameters(1e-3, 0, 1, 1, 0.01, 1e-9)))
+        poses = np.tile(pose(), 2)
         assert (kernel.distance(poses) == 0) == meet
         assert (kernel.potential(poses).value == np.inf) == meet
         outcomes.add((flat, meet))
@@ -288,7 +298,9 @@ def test_distance_is_zero_exactly_when_a_linear_program_finds_a_common_point():
 
 
 def test_a_sliding_box_reports_coulomb_friction():
-    pair = HullPair(CUBE * 0.1, CUBE * [1, 1, 0.1], 1.5e-3, 1e-5, 1e-3, 0.7, 1e-3, 1e-12)
+    pair = HullPair(
+        CUBE * 0.1, CUBE * [1, 1, 0.1], PairParameters(1.5e-3, 1e-5, 1e-3, 0.7, 1e-3, 1e-12)
+    )
     poses = np.concatenate([pose([0, 0, 0.202], turn(UP)), pose()])
     rates = np.concatenate([pose([3, 4, 1], np.zeros((3, 3))), np.zeros(12)])
     kernel = compiled(pair)
@@ -319,7 +331,9 @@ def test_impact_is_just_before_the_first_sampled_hit():
 
 
 def test_impact_tells_crossing_from_moving_together():
-    kernel = compiled(HullPair(CUBE * 0.1, CUBE * [10, 10, 1e-3], 1e-3, 0, 1, 1, 0.01, 1e-9))
+    kernel = compiled(
+        HullPair(CUBE * 0.1, CUBE * [10, 10, 1e-3], PairParameters(1e-3, 0, 1, 1, 0.01, 1e-9))
+    )
 
     def stacked(height, shift=0, spin=0):
         matrix = turn(np.array([0.6, 0.8, 0.3]) * spin)
@@ -380,7 +394,9 @@ def round_sample(first, second, rng, tilt=1.0):
             pose(side * gap / 2 * UP - points[np.argmin(side * points[:, 2])], turn(vector))
         )
     rounds = tuple((len(hull.centres), hull.square) for hull in hulls)
-    pair = HullPair(*(hull.points for hull in hulls), eps, 0, 1e-2, 0.7, 0.01, 1e-10, rounds)
+    pair = HullPair(
+        *(hull.points for hull in hulls), PairParameters(eps, 0, 1e-2, 0.7, 0.01, 1e-10), rounds
+    )
     return pair, np.concatenate(poses), rng.normal(size=24) * 0.1, gap
 
 
@@ -395,4 +411,4 @@ def test_round_hulls_have_exact_distances_and_derivatives(names):
         assert kernel.distance(poses) == pytest.approx(gap, rel=1e-4)
         status, _, grip = kernel.grip(poses)
         assert status == kernel.friction(grip, rates).status == PairStatus.TOUCHING
-    check_derivatives(kernel, poses, rates, pair.eps * 1e-4, pair.mu * 1e-4)
+    check_derivatives(kernel, poses, rates, pair.parameters.eps * 1e-4, pair.parameters.mu * 1e-4)

@@ -15,10 +15,9 @@ from cito_sym.checks import Array
 from cito_sym.dynamics.pair_compiled import CompiledPair
 from cito_sym.dynamics.pair_model import HullPair, PairStatus
 from cito_sym.errors import InputError, SimulationError
-from cito_sym.kernels.compiler import (
-    load_libraries,
-)
+from cito_sym.kernels.compiler import load_libraries
 from cito_sym.kernels.sources import pair_unit
+from cito_sym.symbolic.hull_pairs import PairParameters
 
 _AT_ORIGIN = np.tile(np.eye(4, 3, -1).ravel(), 2)
 
@@ -69,16 +68,21 @@ def pair_contact(
 ) -> PairContact:
     """Separating-plane contact and friction between the convex hulls of two sets of points.
 
-    Vertices, m, and their velocities, m/s, are n x 3 arrays in the world frame. ``eps`` is the
-    barrier's width and ``pad`` the margin around each hull, m. ``eta`` is the friction
-    coefficient, ``mu`` the speed below which friction fades, m/s, and ``eps_damp`` the damper on
-    the plane's own motion.
+    Args:
+        vertices_a, vertices_b: (n, 3), in metres, in the world frame.
+        velocities_a, velocities_b: Those of the vertices, in m/s.
+        eps: The barrier's width, in metres; below 1.
+        pad: The margin round each hull, in metres.
+        eta: The friction coefficient.
+        mu: The speed below which friction fades, in m/s.
+        eps_damp: The damper on the plane's own motion.
+
+    Raises:
+        CitoError: An argument is invalid, or the plane cannot be found in double precision.
     """
     a, moving_a = _moving_hull(vertices_a, velocities_a, "a")
     b, moving_b = _moving_hull(vertices_b, velocities_b, "b")
-    pair = HullPair(
-        a,
-        b,
+    parameters = PairParameters(
         eps=checks.positive(eps, "eps"),
         pad=checks.non_negative(pad, "pad"),
         weight=1.0,
@@ -86,8 +90,11 @@ def pair_contact(
         mu=checks.positive(mu, "mu"),
         eps_damp=checks.positive(eps_damp, "eps_damp"),
     )
-    if pair.eps >= 1:
-        raise InputError(f"eps must be below 1, as it also bounds 1 - |n|^2, but is {pair.eps:g}")
+    if parameters.eps >= 1:
+        raise InputError(
+            f"eps must be below 1, as it also bounds 1 - |n|^2, but is {parameters.eps:g}"
+        )
+    pair = HullPair(a, b, parameters)
     kernel = CompiledPair(pair, pair_library())
     status, potential, grip = kernel.grip(_AT_ORIGIN)
     if status == PairStatus.OVERLAPPING:

@@ -16,8 +16,7 @@ from cito_sym.dynamics.pair_model import (
     Report,
     VertexForces,
 )
-
-_PARAMETERS = ("eps", "pad", "weight", "eta", "mu", "eps_damp")
+from cito_sym.symbolic.hull_pairs import PairParameters
 
 
 class _Hull(ctypes.Structure):
@@ -31,7 +30,11 @@ class _Hull(ctypes.Structure):
 
 
 class _Pair(ctypes.Structure):
-    _fields_ = (("a", _Hull), ("b", _Hull), *((name, ctypes.c_double) for name in _PARAMETERS))
+    _fields_ = (
+        ("a", _Hull),
+        ("b", _Hull),
+        *((name, ctypes.c_double) for name in PairParameters._fields),
+    )
 
 
 class CompiledPair:
@@ -47,7 +50,7 @@ class CompiledPair:
                 self._vertices, self._squares, pair.rounds, strict=True
             )
         ]
-        self._pair = _Pair(*hulls, *(getattr(pair, name) for name in _PARAMETERS))
+        self._pair = _Pair(*hulls, *pair.parameters)
         self._work = self._scratch("cito_pair_work_size")
 
     def distance(self, poses: Array) -> float:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from numpy.typing import ArrayLike
 
 from cito_sym.checks import Array
+from cito_sym.symbolic.hull_pairs import PairParameters
 
 
 class PairStatus(enum.IntEnum):
@@ -29,12 +30,7 @@ class HullPair:
 
     vertices_a: Array
     vertices_b: Array
-    eps: float
-    pad: float
-    weight: float
-    eta: float
-    mu: float
-    eps_damp: float
+    parameters: PairParameters
     rounds: tuple[tuple[int, ArrayLike], ...] = ((0, ()), (0, ()))
 
     @property
