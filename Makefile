@@ -9,7 +9,7 @@ run: $(VENV)/installed-base
 	$(BIN)/python examples/go2.py results/go2
 
 test: $(VENV)/installed-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
