@@ -1,14 +1,12 @@
 """Plan a Go2 walking, from its URDF. Usage: python examples/go2.py [FOLDER]"""
 
 import sys
-from importlib.metadata import files
 
 import cito_sym as cito
 
-installed = {file.name: file for file in files("example-robot-data") or ()}
-urdf, srdf = (str(installed[name].locate()) for name in ("go2.urdf", "go2.srdf"))
-
-robot = cito.load_robot(urdf, floating=True, on_ground=True, srdf=srdf, pose="standing")
+robot = cito.load_robot(
+    "example:go2.urdf", floating=True, on_ground=True, srdf="example:go2.srdf", pose="standing"
+)
 solution = cito.solve(cito.tasks.walk(robot, velocity=(0.5, 0), horizon=2.0))
 
 folder = sys.argv[1] if len(sys.argv) > 1 else "results/go2"

@@ -1,12 +1,10 @@
 """Plan gymnasium's hopper hopping forward. Usage: python examples/hopper.py [FOLDER]"""
 
 import sys
-from importlib.metadata import files
 
 import cito_sym as cito
 
-path = next(file for file in files("gymnasium") or () if file.name == "hopper.xml").locate()
-scene = cito.load_robot(path, on_ground=True)
+scene = cito.load_robot("example:hopper.xml", on_ground=True)
 
 problem = cito.Problem(scene, horizon=2.0, dt=0.025)
 cost = problem.add_running_cost

@@ -5,7 +5,6 @@ arc for the trunk. Nothing says when to take off or land, or with which feet.
 """
 
 import sys
-from importlib.metadata import files
 from typing import Any
 
 import casadi as ca
@@ -31,8 +30,7 @@ def travel(s: Any) -> ca.SX:
 
 def problem(solid: bool = True) -> cito.Problem:
     """The jump, with the bar in the scene or only in the constraints."""
-    installed = {file.name: file for file in files("example-robot-data") or ()}
-    urdf, srdf = (str(installed[name].locate()) for name in ("go2.urdf", "go2.srdf"))
+    urdf, srdf = "example:go2.urdf", "example:go2.srdf"
     scene = cito.load_robot(urdf, True, on_ground=True, srdf=srdf, pose="standing")
     if solid:
         bar = cito.Box((0.02, 0.8, 0.02))

@@ -1,7 +1,6 @@
 """Plan a Go2's gait that repeats every 0.4 s. Usage: python examples/periodic_gait.py [FOLDER]"""
 
 import sys
-from importlib.metadata import files
 from typing import Any
 
 import casadi as ca
@@ -15,8 +14,7 @@ def lift(s: Any, foot: str) -> ca.SX:
     return s.position(foot)[2] - s.start.position(foot)[2]
 
 
-installed = {file.name: file for file in files("example-robot-data") or ()}
-urdf, srdf = (str(installed[name].locate()) for name in ("go2.urdf", "go2.srdf"))
+urdf, srdf = "example:go2.urdf", "example:go2.srdf"
 scene = cito.load_robot(urdf, True, on_ground=True, srdf=srdf, pose="standing")
 
 problem = cito.Problem(scene, horizon=1.2, dt=0.02)

@@ -1,15 +1,13 @@
 """Plan solo12 walking half a metre. Usage: python examples/solo12.py [FOLDER]"""
 
 import sys
-from importlib.metadata import files
 
 import casadi as ca
 import numpy as np
 
 import cito_sym as cito
 
-installed = {file.name: file for file in files("example-robot-data") or ()}
-urdf, srdf = (installed[name].locate() for name in ("solo12.urdf", "solo.srdf"))
+urdf, srdf = "example:solo12.urdf", "example:solo.srdf"
 # The file gives each motor 1000 N m, for a robot of 2.5 kg.
 scene = cito.load_robot(urdf, True, on_ground=True, srdf=srdf, pose="standing", effort=2.5)
 standing = cito.simulate(scene, duration=0.01)

@@ -8,7 +8,7 @@ import os
 import pkgutil
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
@@ -18,6 +18,7 @@ from cito_sym.errors import CitoError, FileError, InputError
 from cito_sym.problem.problem import Problem
 from cito_sym.problem.start import lowered, settled
 from cito_sym.results.files import as_path, reporting
+from cito_sym.robots.examples import PREFIX
 from cito_sym.robots.load import load_robot
 from cito_sym.scene.scene import Scene
 from cito_sym.symbolic.model import Model
@@ -55,9 +56,32 @@ def add_model(parser: argparse.ArgumentParser, robots: bool) -> None:
         add = parser.add_argument_group("robot files").add_argument
         add("--floating", action="store_true", help="free a base that the file fixes")
         add("--on-ground", action="store_true", help="rest it on the ground, adding one if need be")
-        add("--package-dir", action="append", metavar="DIR", help="holds package:// meshes")
-        add("--pose", metavar="NAME", help="start from this MJCF keyframe or SRDF state")
-        add("--srdf", metavar="FILE", help="for its collision filters and states")
+        add_file_options(add)
+
+
+def add_file_options(add: Callable[..., object]) -> None:
+    """The flags that say how to read a robot file, for every command that takes one."""
+    add("--package-dir", action="append", metavar="DIR", help="holds package:// meshes")
+    poses = "an MJCF keyframe or SRDF state, or coordinates such as '*_hip=0.8,*_knee=-1.5'"
+    add("--pose", type=_pose, metavar="POSE", help=f"start from {poses}")
+    add("--srdf", metavar="FILE", help="for its collision filters and states")
+
+
+def robot_name(path: str) -> str:
+    """What a robot file's results are called."""
+    return Path(path.removeprefix(PREFIX)).stem
+
+
+def _pose(text: str) -> str | dict[str, float]:
+    if "=" not in text:
+        return text
+    entries = [entry.rpartition("=") for entry in text.split(",")]
+    try:
+        return {name.strip(): float(value) for name, _, value in entries}
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"write coordinates as JOINT=NUMBER,JOINT=NUMBER, not {text!r:.80}"
+        ) from None
 
 
 def load_source(arguments: argparse.Namespace) -> Source:
@@ -76,7 +100,7 @@ def load_source(arguments: argparse.Namespace) -> Source:
         on_ground=arguments.on_ground,
         srdf=arguments.srdf,
     )
-    return Source(Path(arguments.model).stem, settled(lowered(scene)), None, scene)
+    return Source(robot_name(arguments.model), settled(lowered(scene)), None, scene)
 
 
 def load_problem(model: str) -> tuple[str, Problem]:
@@ -85,8 +109,8 @@ def load_problem(model: str) -> tuple[str, Problem]:
         return model, importlib.import_module(f"cito_sym.models.{model}").problem()
     if _is_robot(model):
         raise InputError(
-            f"{model} is a robot, and has no costs to plan for. Write a Python file whose "
-            "problem() calls cito_sym.load_robot and returns a cito_sym.Problem"
+            f"{model} is a robot, and has no costs to plan for. Try cito-sym walk, or write a "
+            "Python file whose problem() calls cito_sym.load_robot and returns a cito_sym.Problem"
         )
     path = as_path(model, "MODEL")
     if not os.path.isfile(path):

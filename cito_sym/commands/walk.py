@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import argparse
-from pathlib import Path
 
 from cito_sym.commands import solve
+from cito_sym.commands.sources import add_file_options, robot_name
 from cito_sym.problem.problem import Problem
 from cito_sym.robots.load import load_robot
 from cito_sym.tasks.gaits import FOUR_FEET
@@ -24,9 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--horizon", type=float, default=2.0, metavar="S", help="seconds a window; by default 2")
     add("--gait", choices=list(FOUR_FEET), help="a cost on this rhythm; by default none")
     add = parser.add_argument_group("the robot").add_argument
-    add("--pose", metavar="NAME", help="start from this MJCF keyframe or SRDF state")
-    add("--srdf", metavar="FILE", help="for its collision filters and states")
-    add("--package-dir", action="append", metavar="DIR", help="holds package:// meshes")
+    add_file_options(add)
     add("--effort", type=float, metavar="T", help="of every motor, in place of the file's")
     add("--armature", type=float, metavar="I", help="rotor inertia of every joint, in kg m2")
     solve.add_options(parser)
@@ -44,6 +42,6 @@ def run(arguments: argparse.Namespace) -> int:
         )
         velocity = arguments.speed, arguments.sideways
         problem = walk(robot, velocity, arguments.horizon, arguments.turn, arguments.gait)
-        return Path(arguments.file).stem, problem
+        return robot_name(arguments.file), problem
 
     return solve.plan(stated, arguments)

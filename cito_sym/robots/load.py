@@ -22,6 +22,7 @@ from cito_sym.robots.contact import Pair, Rules, filter_pairs
 from cito_sym.robots.description import Collider, Link, Robot, Surface, transform
 from cito_sym.robots.doubts import note_doubts
 from cito_sym.robots.efforts import set_efforts
+from cito_sym.robots.examples import PREFIX, example_file
 from cito_sym.robots.mjcf import read_mjcf
 from cito_sym.robots.srdf import read_srdf
 from cito_sym.robots.urdf import read_urdf
@@ -58,10 +59,12 @@ def load_robot(
     from the file's is also a ``CitoWarning``.
 
     Args:
-        path: The robot file.
+        path: The robot file. A name such as "example:go2.urdf" stands for that file in the
+            packages of the ``examples`` extra.
         floating: Whether to free a base that the file fixes to the world.
         package_dirs: Folders that hold the packages of ``package://`` mesh names.
-        pose: Start coordinates by joint name, or the name of an MJCF keyframe or SRDF state.
+        pose: Start coordinates by joint name, in rad or m, or the name of an MJCF keyframe or SRDF
+            state. A * in a joint's name stands for any text, and the last entry that fits counts.
         position: Where the file's origin goes, in m.
         rotation: How it is turned there: a 3 x 3 matrix or a SciPy ``Rotation``.
         on_ground: Whether to rest the robot on the ground. If there is none, it rests on a height
@@ -94,8 +97,9 @@ def load_robot(
     if isinstance(decompose, str) or not isinstance(decompose, bool | Collection | None):
         raise InputError(f"decompose must be True, False or a list of links, not {decompose!r:.80}")
     stated = None if friction is None else Friction(checks.non_negative(friction, "friction"))
+    file = _path(path, "path")
     robot = _read(
-        _path(path, "path"),
+        file,
         package_dirs,
         checks.count(vertex_budget, "vertex_budget", 4),
         decompose,
@@ -141,7 +145,7 @@ def load_robot(
 
     label = f"{prefix}: " if prefix else ""
     for line in robot.notes.lines(warnings_only=True):
-        warnings.warn(f"{Path(path).name}: {line}", CitoWarning, stacklevel=2)
+        warnings.warn(f"{file.name}: {line}", CitoWarning, stacklevel=2)
     builder.scene.notes.extend(label + line for line in robot.notes.lines())
     scene._parts = builder.scene._parts
     return scene
@@ -150,6 +154,8 @@ def load_robot(
 def _path(value: Any, what: str) -> Path:
     if not isinstance(value, str | os.PathLike):
         raise InputError(f"{what} must be a path, not {value!r:.80}")
+    if isinstance(value, str) and value.startswith(PREFIX):
+        return example_file(value.removeprefix(PREFIX))
     return Path(os.path.expanduser(value))
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import fnmatch
+import glob
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -95,10 +97,20 @@ def _wanted(robot: Robot, pose: Mapping[str, float] | str | None) -> Keyframe:
     names = [name for name, joint in robot.joints.items() if joint.kind != "ball"]
     return Keyframe(
         {
-            checks.known_name(name, names, "joint"): checks.number(value, f"the pose of {name!r}")
-            for name, value in (pose or {}).items()
+            name: checks.number(value, f"the pose of {pattern!r}")
+            for pattern, value in (pose or {}).items()
+            for name in _matching(pattern, names)
         }
     )
+
+
+def _matching(pattern: str, names: list[str]) -> list[str]:
+    """The joint of this name, or else those that it fits, with * for any text."""
+    if isinstance(pattern, str) and pattern not in names:
+        literal = "*".join(map(glob.escape, pattern.split("*")))
+        if found := [name for name in names if fnmatch.fnmatchcase(name, literal)]:
+            return found
+    return [checks.known_name(pattern, names, "joint")]
 
 
 def _place_roots(robot: Robot, keyframe: Keyframe) -> None:
