@@ -52,23 +52,31 @@ def browser():
 
 
 @pytest.fixture
-def show(browser, tmp_path):
-    """Opens a motion's page, and checks afterwards that it raised and requested nothing."""
+def path(tmp_path):
+    return tmp_path / "replay é.html"
+
+
+@pytest.fixture
+def page(browser, path):
+    """An offline page, which is checked afterwards to have raised and requested nothing."""
     page, trouble = browser.new_page(viewport={"width": 800, "height": 500}, offline=True), []
-    path = tmp_path / "replay é.html"
     page.on("pageerror", trouble.append)
     page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
     page.on("request", lambda request: request.url == path.as_uri() or trouble.append(request.url))
+    yield page
+    page.close()
+    assert not trouble
 
+
+@pytest.fixture
+def show(page, path):
     def show(trajectory, title=""):
         write_replay(trajectory, path, title)
         page.goto(path.as_uri())
         page.wait_for_selector("#clock:not(:empty)")
         return page
 
-    yield show
-    page.close()
-    assert not trouble
+    return show
 
 
 def settle(page):
@@ -156,10 +164,45 @@ def test_the_view_follows_a_traveller_and_shows_its_forces(show):
     assert not blue(page)[:, 300:500].any()
 
 
+def test_the_timeline_lies_under_the_slider_and_shows_load_and_slip(show):
+    page = show(scenes.sliding())
+    slider, timeline = (page.locator(name).bounding_box() for name in ("#scrub", "#timeline"))
+    assert 0 <= timeline["y"] - slider["y"] - slider["height"] < 15
+    assert (timeline["x"], timeline["width"]) == pytest.approx(
+        (slider["x"] + 7, slider["width"] - 14)
+    )
+    assert page.inner_text("#names") == "box \N{EN DASH} ground"
+    picture = Image.open(io.BytesIO(page.screenshot(clip=timeline))).convert("RGB")
+    red, _, blueness = np.asarray(picture).astype(int).transpose(2, 0, 1)
+    assert (blueness - red > 20).any(axis=0).mean() > 0.98
+    slipping = np.flatnonzero((red - blueness > 60).any(axis=0)) / picture.width
+    assert slipping.min() < 0.02 and slipping.max() == pytest.approx(0.5, abs=0.03)
+
+    page.mouse.click(timeline["x"] + 0.8 * timeline["width"], timeline["y"] + 5)
+    assert clock(page) == pytest.approx(0.8 * scenes.sliding().times[-1], abs=0.02)
+    assert page.inner_text("#readings") == "9.81 N"
+    cursor = page.locator("#cursor").bounding_box()["x"] - timeline["x"]
+    assert cursor == pytest.approx(0.8 * timeline["width"], abs=3)
+
+
+def test_a_motion_in_which_nothing_touches_has_no_timeline(show):
+    assert show(scenes.cart_pole()).locator("#timeline").count() == 0
+
+
+def test_the_replay_plays_inside_a_notebook_s_output(page):
+    page.set_content(scenes.sliding(name=f"'{scenes.MARKUP}")._repr_html_())
+    frame = page.frame_locator("iframe")
+    frame.locator("#clock:not(:empty)").wait_for()
+    assert frame.locator("#names").inner_text().startswith(f"'{scenes.MARKUP}")
+    frame.locator("#play").click()
+    frame.locator("#readings", has_text="N").wait_for()
+
+
 def test_names_stay_text(show):
     title = "</title></script><script>throw 1</script> $data <!-- é"
     page = show(scenes.sliding(name=scenes.MARKUP), title)
     assert page.title() == page.inner_text("h1") == title
+    assert page.inner_text("#names").startswith(scenes.MARKUP)
     assert blue(page).sum() > 500
 
 

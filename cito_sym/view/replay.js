@@ -2,12 +2,13 @@
 "use strict";
 
 const element = (id) => document.getElementById(id);
-const { times, scene, plots, palette } = JSON.parse(element("recording").textContent);
+const { times, scene, contacts, plots, palette } = JSON.parse(element("recording").textContent);
 const duration = times.at(-1);
 const state = { time: 0, playing: false, stale: true, aim: [0, 0, 0], distance: 1.5 };
 const CONFIG = { displayModeBar: false, responsive: true };
 const REACH = 5; // how far from the aim things are drawn, in camera distances
 const ARROW = 0.3; // the length of a strong force's arrow; the longest is four times that
+const TIMELINE_COLUMNS = 1000;
 const SHADED = { ambient: 0.68, diffuse: 0.45, specular: 0, fresnel: 0, facenormalsepsilon: 0 };
 const FLAT = { ambient: 1, diffuse: 0, specular: 0, fresnel: 0 };
 
@@ -140,6 +141,51 @@ function drawPlots(frame) {
   return Plotly.react("view", traces, layout, CONFIG);
 }
 
+function shade({ span: [low, high], colours }, value) {
+  const place = clamp((value - low) / (high - low), 0, 1) * (colours.length - 1);
+  const index = Math.min(Math.floor(place), colours.length - 2);
+  const channel = (colour, k) => parseInt(colour.slice(1 + 2 * k, 3 + 2 * k), 16);
+  const mixed = (k) => (index + 1 - place) * channel(colours[index], k) + (place - index) * channel(colours[index + 1], k);
+  return `rgb(${[0, 1, 2].map(mixed)})`;
+}
+
+// One row for each pair: its load as a bar, and any slip as a line under that.
+function drawTimeline() {
+  const { title, names, loads, slips } = contacts, canvas = element("bars");
+  Object.assign(canvas, { width: TIMELINE_COLUMNS, height: 14 * names.length });
+  const pen = canvas.getContext("2d"), edges = times.map((time) => Math.round((TIMELINE_COLUMNS * time) / duration));
+  for (const [band, top, height] of [[loads, 1, 9], [slips, 10, 3]]) {
+    band.values.forEach((values, row) => values.forEach((value, step) => {
+      if (!value) return;
+      pen.fillStyle = shade(band, value);
+      pen.fillRect(edges[step], 14 * row + top, Math.max(edges[step + 1] - edges[step], 1), height);
+    }));
+  }
+  element("names").textContent = names.join("\n");
+  const key = (label, { span, colours }, unit) => {
+    const [low, high] = span.map((value) => Number(value.toPrecision(2)));
+    return `<span>${label} ${low}<i style="background: linear-gradient(90deg, ${colours})"></i>${high} ${unit}</span>`;
+  };
+  element("key").innerHTML = `<span>${title}</span>${key("Load", loads, "N")}${key("Slip", slips, "m/s")}`;
+}
+
+function showLoads(frame) {
+  const loads = contacts.loads.values.map((values) => values[frame - 1]);
+  element("readings").textContent = loads.map((load) => (load >= 1e-3 * contacts.loads.span[1] ? `${load} N` : " ")).join("\n");
+}
+
+function listenForSeeking(surface) {
+  const seek = (event) => {
+    const box = surface.getBoundingClientRect();
+    change({ playing: false, time: duration * clamp((event.clientX - box.left) / box.width, 0, 1) });
+  };
+  surface.onpointerdown = (event) => {
+    surface.setPointerCapture(event.pointerId);
+    seek(event);
+  };
+  surface.onpointermove = (event) => surface.hasPointerCapture(event.pointerId) && seek(event);
+}
+
 function change(values) {
   Object.assign(state, values, { stale: true });
   element("play").textContent = state.playing ? "Pause" : "Play";
@@ -157,11 +203,14 @@ async function tick(now) {
   state.ticked = now;
   const frame = frameAt(state.time);
   element("scrub").value = state.time;
+  if (contacts) element("cursor").style.left = `${(100 * state.time) / duration}%`;
   if (state.stale || frame !== state.frame) {
     Object.assign(state, { stale: false, frame });
     await (scene ? drawScene(frame) : drawPlots(frame));
+    if (contacts) showLoads(frame);
     const decimals = clamp(3 - Math.floor(Math.log10(duration)), 0, 12);
-    element("clock").textContent = `${times[frame].toFixed(decimals)} / ${duration.toFixed(decimals)} s`;
+    const end = duration.toFixed(decimals), shown = times[frame].toFixed(decimals).padStart(end.length, "\u2007");
+    element("clock").textContent = `${shown} / ${end} s`;
   }
   requestAnimationFrame(tick);
 }
@@ -202,5 +251,11 @@ if (scene) {
   listenForOrbiting(element("orbit"));
 } else {
   document.querySelectorAll(".scene").forEach((each) => each.remove());
+}
+if (contacts) {
+  drawTimeline();
+  listenForSeeking(element("timeline"));
+} else {
+  document.querySelectorAll(".contacts").forEach((each) => each.remove());
 }
 requestAnimationFrame(tick);

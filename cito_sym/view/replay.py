@@ -17,25 +17,30 @@ from cito_sym.view import style
 from cito_sym.view.camera import ELEVATION, TURN, track
 from cito_sym.view.curves import curves_of
 from cito_sym.view.tableau import Actor, Tableau
+from cito_sym.view.timeline import LOADS, SLIPS, Timeline
 
-MOST_FRAMES, MOST_POSES, MOST_ARROWS = 2_000, 40_000, 40
+MOST_FRAMES, MOST_POSES, MOST_ARROWS, MOST_PAIRS = 2_000, 40_000, 40, 10
 FAINTEST_FORCE = 0.02  # of the strong force that sets the arrows' scale
 
 
 def write_replay(trajectory: TrajectoryBase, path: Path, title: str = "") -> None:
     """Write the HTML page, whatever the path's suffix."""
+    path.write_text(replay_page(trajectory, title), "utf-8", errors="replace")
+
+
+def replay_page(trajectory: TrajectoryBase, title: str = "") -> str:
+    """The page, with all that it needs inside it."""
     from plotly.offline import get_plotlyjs
 
     with np.errstate(all="ignore"):
         data = json.dumps(_recording(trajectory), separators=(",", ":"), allow_nan=False)
     files = resources.files(__package__)
-    page = Template(files.joinpath("replay.html").read_text("utf-8")).substitute(
+    return Template(files.joinpath("replay.html").read_text("utf-8")).substitute(
         title=html.escape(title or "Replay"),
         data=data.replace("<", "\\u003c"),
         library=get_plotlyjs(),
         player=files.joinpath("replay.js").read_text("utf-8"),
     )
-    path.write_text(page, "utf-8", errors="replace")
 
 
 def _recording(trajectory: TrajectoryBase) -> dict[str, Any]:
@@ -44,7 +49,11 @@ def _recording(trajectory: TrajectoryBase) -> dict[str, Any]:
     most = max(50, min(MOST_FRAMES, MOST_POSES // max(len(tableau.moving), 1)))
     nodes = np.arange(len(tableau.times)) if len(tableau.times) <= most else tableau.nodes(most)
     if tableau.moving:
-        return {"times": tableau.times[nodes].tolist(), "scene": _scene(trajectory, tableau, nodes)}
+        return {
+            "times": tableau.times[nodes].tolist(),
+            "scene": _scene(trajectory, tableau, nodes),
+            "contacts": _contacts(Timeline(trajectory, tableau.size, MOST_PAIRS), nodes),
+        }
     plots = [
         {
             "title": f"{group.title}, {group.remark}".removesuffix(", "),
@@ -117,6 +126,22 @@ def _arrows(
         chosen = first + np.argsort(-sizes[first:last])[:MOST_ARROWS]
         arrows.append(rows[chosen[sizes[chosen] > FAINTEST_FORCE * strong]])
     return float(strong), arrows
+
+
+def _contacts(timeline: Timeline, nodes: Indices) -> dict[str, Any] | None:
+    """Each pair's greatest load and slip on the way to each frame after the first."""
+    if not timeline.loads.any():
+        return None
+    loads, slips = (
+        [[float(f"{value:.3g}") for value in row] for row in np.maximum.reduceat(v, nodes[:-1], 1)]
+        for v in (timeline.loads, timeline.marked_slips)
+    )
+    return {
+        "title": timeline.title,
+        "names": [style.shortened(name, 32) for name in timeline.names],
+        "loads": {"values": loads, "span": [0, timeline.heavy], "colours": LOADS},
+        "slips": {"values": slips, "span": timeline.slip_span, "colours": SLIPS},
+    }
 
 
 def _rounded(values: Array) -> list[Any]:

@@ -26,15 +26,17 @@ class Timeline:
 
     Attributes:
         loads, slips: Newtons and load-weighted m/s, for each pair shown and each step.
+        slip_span: The least slip that is marked, and that of the darkest mark, in m/s.
     """
 
-    def __init__(self, trajectory: TrajectoryBase, size: float) -> None:
+    def __init__(self, trajectory: TrajectoryBase, size: float, most: int = MOST_ROWS) -> None:
         contacts, self._times = trajectory.contacts, trajectory.times
-        self._contacts, self._threshold = contacts, style.round_number(SLIP * size)
+        self._contacts, least = contacts, style.round_number(SLIP * size)
+        self.slip_span = least, 10 * least
         load, slip = (np.nan_to_num(style.plottable(v)) for v in (contacts.load, contacts.slip))
         step = contacts.node - 1
         impulses = np.bincount(contacts.pair, load * np.diff(self._times)[step])
-        shown = np.sort(np.argsort(-impulses, kind="stable")[:MOST_ROWS])
+        shown = np.sort(np.argsort(-impulses, kind="stable")[:most])
         self.pairs = [contacts.pairs[index] for index in shown]
         self.loads, self.slips = np.zeros((2, len(shown), len(self._times) - 1))
         kept = np.isin(contacts.pair, shown) & (step >= 0)
@@ -44,6 +46,29 @@ class Timeline:
         self.slips /= np.where(self.loads > 0, self.loads, 1)
         self.height = ROW * max(len(shown), 3 if len(shown) else 1)
 
+    @property
+    def title(self) -> str:
+        """It says so if some pairs are left out."""
+        rows, pairs = len(self.pairs), len(self._contacts.pairs)
+        return "Contacts" + f", the heaviest {rows} of {pairs}" * (rows < pairs)
+
+    @property
+    def names(self) -> list[str]:
+        """One for each row."""
+        return [f"{a} \N{EN DASH} {'ground' if b is None else b}" for a, b in self.pairs]
+
+    @property
+    def heavy(self) -> float:
+        """The load of the darkest bar, in newtons. Something must touch."""
+        return float(np.quantile(self.loads[self.loads > 0], 0.97))
+
+    @property
+    def marked_slips(self) -> Array:
+        """``slips``, with zero for those that are slow or bear next to no load."""
+        usual = self.loads.sum(axis=1) / np.maximum((self.loads > 0).sum(axis=1), 1)
+        loaded = self.loads > LIGHT_LOAD * usual[:, None]
+        return self.slips * (loaded & (self.slips >= self.slip_span[0]))
+
     def draw(self, axes: Axes) -> None:
         """Loads as blue bars, with slip as an orange line under them."""
         contacts, rows = self._contacts, len(self.pairs)
@@ -51,19 +76,13 @@ class Timeline:
         if not self.loads.any():
             style.entitle(axes, "Contacts", "nothing touches")
             return
-        some = f", the heaviest {rows} of {len(contacts.pairs)}" * (rows < len(contacts.pairs))
         means = f"gap {1e3 * contacts.resting_gap:.3g} mm, slip {contacts.slip_speed:.2g} m/s"
-        style.entitle(axes, f"Contacts{some}", f"load-weighted means: {means}")
-        names = [f"{a} \N{EN DASH} {'ground' if b is None else b}" for a, b in self.pairs]
-        axes.set_yticks(range(rows), [style.shortened(name, 22) for name in names], **style.PLAIN)
+        style.entitle(axes, self.title, f"load-weighted means: {means}")
+        names = [style.shortened(name, 22) for name in self.names]
+        axes.set_yticks(range(rows), names, **style.PLAIN)
         axes.tick_params(axis="y", length=0)
-        usual = self.loads.sum(axis=1) / np.maximum((self.loads > 0).sum(axis=1), 1)
-        slips = self.slips * (self.loads > LIGHT_LOAD * usual[:, None])
-        slips[slips < self._threshold] = 0
-        heavy = float(np.quantile(self.loads[self.loads > 0], 0.97))
-        self._band(axes, self.loads, np.s_[1:7], LOADS, (0, heavy), "load, N", 1.015)
-        fast = self._threshold, 10 * self._threshold
-        self._band(axes, slips, np.s_[7:9], SLIPS, fast, "slip, m/s", 1.095)
+        self._band(axes, self.loads, np.s_[1:7], LOADS, (0, self.heavy), "load, N", 1.015)
+        self._band(axes, self.marked_slips, np.s_[7:9], SLIPS, self.slip_span, "slip, m/s", 1.095)
 
     def _band(
         self,
