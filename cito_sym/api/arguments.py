@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
-from typing import Any, Literal, TypedDict
+from typing import Literal, TypedDict
 
 from numpy.typing import ArrayLike
 
@@ -18,7 +18,8 @@ from cito_sym.results.solution import SolutionBase
 from cito_sym.results.trajectory import TrajectoryBase
 from cito_sym.solver.options import Options
 
-AnyGuess = SolutionBase | TrajectoryBase | Mapping[float, Any] | ArrayLike | None
+Pose = ArrayLike | Mapping[str, ArrayLike]
+AnyGuess = SolutionBase | TrajectoryBase | Mapping[float, Pose] | ArrayLike | None
 
 
 class TuningOptions(TypedDict, total=False):

@@ -25,6 +25,7 @@ from cito_sym.planning.plan import Plan
 from cito_sym.planning.solve import MAX_WINDOWS
 from cito_sym.planning.worker import Attempt
 from cito_sym.problem.problem import Problem
+from cito_sym.view.progress import StartsProgress
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -43,6 +44,7 @@ def solve_many(
     guess: AnyGuess = None,
     windows: int = 1,
     times: ArrayLike | None = None,
+    progress: bool | None = None,
     **options: Unpack[ManyOptions],
 ) -> list[Solution]:
     """Solve each problem from several seeds, and rank the solutions.
@@ -59,6 +61,7 @@ def solve_many(
             a core up to 8. Lower it if memory is short.
         client: A ``dask.distributed.Client``, whose cluster then does the work.
         callback: Is given each solution as it arrives.
+        progress: Whether to show how many starts have ended. By default only in Jupyter.
         guess, windows, times, options: As for ``solve``. The limits hold for each start.
 
     Returns:
@@ -84,7 +87,14 @@ def solve_many(
         for start in range(starts)
         for index, task in enumerate(tasks)
     ]
-    return ranked(solve_attempts(attempts, workers, client, callback))
+    with StartsProgress(progress, len(attempts)) as shown:
+
+        def on_solution(solution: Solution) -> None:
+            shown(solution)
+            if callback:
+                callback(solution)
+
+        return ranked(solve_attempts(attempts, workers, client, on_solution))
 
 
 def solve_attempts(

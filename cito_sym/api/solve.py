@@ -20,6 +20,7 @@ from cito_sym.planning.solve import solve_task
 from cito_sym.problem.problem import Problem
 from cito_sym.solver.options import Options
 from cito_sym.solver.run import Iteration, Run
+from cito_sym.view.progress import SolveProgress
 
 
 def solve(
@@ -33,6 +34,7 @@ def solve(
     *,
     windows: int = 1,
     times: ArrayLike | None = None,
+    progress: bool | None = None,
     **options: Unpack[SolveOptions],
 ) -> Solution:
     """Find a motion that obeys the dynamics and is stationary for the costs.
@@ -56,6 +58,8 @@ def solve(
         callback: Is given each row of the history as it is made.
         windows: More than one plans with a receding horizon, committing half of each.
         times: The nodes of the first mesh, in seconds from 0, in place of equal steps.
+        progress: Whether to show the search: as a bar in Jupyter, and elsewhere as a table. By
+            default only in Jupyter.
 
     Keyword Args:
         seed: Of the noise in the default guess (0). Another may lead to another local minimum.
@@ -77,6 +81,15 @@ def solve(
     limits = {"max_iterations": max_iterations, "time_limit": time_limit}
     settings = options_from({"method": method, "tolerance": tolerance, **limits, **options})
     check_callback(callback)
-    run = Run(settings, callback)
-    plans = solve_task(task_of(problem, times), run, windows, guess_from(guess))
-    return Solution(plans, receding=windows > 1)
+    with SolveProgress(progress, windows) as shown:
+
+        def on_row(row: Iteration) -> None:
+            shown(row)
+            if callback:
+                callback(row)
+
+        run = Run(settings, on_row)
+        plans = solve_task(task_of(problem, times), run, windows, guess_from(guess))
+        solution = Solution(plans, receding=windows > 1)
+        shown.finish(solution)
+    return solution

@@ -24,6 +24,11 @@ SIDE = round((FULL - 2 * GUTTER) / len(VIEWS), 2)  # inches
 
 def draw_shapes(model: Model, path: Path) -> None:
     """Write the PNG. The model must have a moving body."""
+    path.write_bytes(shapes_png(model))
+
+
+def shapes_png(model: Model) -> bytes:
+    """The PNG's bytes."""
     instant = Motion(
         np.zeros(1), model.start.configuration[None], np.zeros((0, model.control_count))
     )
@@ -39,4 +44,4 @@ def draw_shapes(model: Model, path: Path) -> None:
         axes.set_axis_off()
         add_caption(axes, caption)
         add_scale_bar(axes, camera)
-    style.save_png(figure, path)
+    return style.png_of(figure)

@@ -98,7 +98,12 @@ def picture_of(figure: Figure) -> Image.Image:
 
 
 def save_png(figure: Figure, path: Path) -> None:
-    """Write a PNG whatever the suffix, with a palette if full colour would be large."""
+    """Write a PNG whatever the suffix."""
+    path.write_bytes(png_of(figure))
+
+
+def png_of(figure: Figure) -> bytes:
+    """A PNG, with a palette if full colour would be large."""
     from PIL import Image
 
     image, buffer = picture_of(figure), io.BytesIO()
@@ -106,4 +111,4 @@ def save_png(figure: Figure, path: Path) -> None:
     if buffer.tell() > MOST_BYTES:
         buffer = io.BytesIO()
         image.quantize(256, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE).save(buffer, "PNG")
-    path.write_bytes(buffer.getvalue())
+    return buffer.getvalue()
