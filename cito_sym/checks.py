@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Collection, Iterable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+from scipy.spatial.transform import Rotation
 
 from cito_sym.errors import InputError
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.integer[Any]]
+RotationLike: TypeAlias = ArrayLike | Rotation | None
 
 MAX_NODES = 100_000
 MAX_STEPS = 2_000_000

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from cito_sym import checks
 from cito_sym.errors import InputError
 from cito_sym.symbolic.cost_state import CostState
-from cito_sym.symbolic.smooth import Expression
+from cito_sym.symbolic.smooth import Expression, Expressions
 from cito_sym.symbolic.terms import column
 
 __all__ = [
@@ -32,7 +32,7 @@ __all__ = [
     "upright",
 ]
 
-Residual = Callable[[CostState], Expression]
+Residual = Callable[[CostState], Expressions]
 Names = str | Iterable[str]
 
 
@@ -52,7 +52,8 @@ def smoothness(joints: Names | None = None) -> Residual:
 
 
 def posture(
-    pose: Mapping[str, Any] | None = None, weights: Mapping[str, float] | None = None
+    pose: Mapping[str, ArrayLike | Expression] | None = None,
+    weights: Mapping[str, float] | None = None,
 ) -> Residual:
     """Each joint's distance from a pose, in rad or m.
 
@@ -127,13 +128,15 @@ def balance(feet: Names, lookahead: float = 0.3) -> Residual:
     return _named("balance", offset)
 
 
-def rhythm(phases: Mapping[str, float], period: Any, height: float, duty: float = 0.5) -> Residual:
+def rhythm(
+    phases: Mapping[str, float], period: float | Expression, height: float, duty: float = 0.5
+) -> Residual:
     """Each foot's gap, less an arch that repeats, in metres. It is a wish, and no schedule.
 
     Args:
         phases: For each foot, the share of the period at which its swing begins.
         period: Seconds.
-        height: Of the arch, which is half a sine wave.
+        height: Of the arch, in metres, which is half a sine wave.
         duty: The share of the period between the arches, in which the gap should be zero.
     """
     starts, lift = _numbers(phases, "phases"), checks.positive(height, "height")
@@ -149,7 +152,7 @@ def rhythm(phases: Mapping[str, float], period: Any, height: float, duty: float 
     return _named("rhythm", lambda s: [error(s, foot) for foot in starts])
 
 
-def tracking(read: Residual, times: ArrayLike, references: Any) -> Residual:
+def tracking(read: Residual, times: ArrayLike, references: ArrayLike | Expression) -> Residual:
     """``read(state)`` less a reference that has one row for each of the rising ``times``.
 
     It goes straight from row to row, and is held beyond them. ``references`` is an array or a

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import casadi as ca
 import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
@@ -127,7 +128,7 @@ def test_an_early_stop_returns_the_best_plan_that_obeys_the_stated_dynamics(stat
 
 def test_a_stall_says_where_and_what_to_try():
     problem = between_walls()
-    problem.add_running_cost(lambda s: abs(s.controls[0] - 0.123), 50, squared=False)
+    problem.add_running_cost(lambda s: ca.fabs(s.controls[0] - 0.123), 50, squared=False)
     solution = cito.solve(problem)
     assert solution.status == "stalled"
     assert "at node" in solution.message and "Try" in solution.message

@@ -58,6 +58,10 @@ def generate_c(
         dt: The step of the example and the check, in seconds: by default the problem's, or 0.01.
         name: The header's name and every symbol's prefix, so that one program can hold several.
         overwrite: Whether files of the same names may be replaced.
+
+    Raises:
+        CitoError: The name is invalid, bodies overlap at the start, the folder cannot be written,
+            or a file exists and ``overwrite`` is false.
     """
     if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
         raise InputError(f"folder must be a path, not {folder!r:.80}")
@@ -71,6 +75,9 @@ def casadi_functions(system: Scene | System | Problem) -> StepFunctions:
 
     Where no two hulls can touch they are SX graphs, with derivatives of any order. Otherwise
     they call the compiled code, take numbers or MX, and give first derivatives only.
+
+    Raises:
+        CitoError: Bodies overlap at the start, or the kernels cannot be compiled.
     """
     return step_functions(_model_of(system))
 

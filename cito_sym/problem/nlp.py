@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from cito_sym.checks import Array
@@ -24,7 +24,7 @@ class Nlp:
     if any, are ``constraint_lower <= constraints(x) <= constraint_upper``.
 
     Attributes:
-        times: The mesh, from 0.
+        times: The mesh, in seconds from 0.
     """
 
     def __init__(self, program: Program, times: Array) -> None:
@@ -63,31 +63,31 @@ class Nlp:
         """The default guess: the start pose, held, with small seeded noise in the controls."""
         return self._program.guess(self.times).vector
 
-    def objective(self, x: Any) -> float:
+    def objective(self, x: ArrayLike) -> float:
         """The sum of the costs."""
         return self._program.objective.value(self._model, self._motion(x))
 
-    def gradient(self, x: Any) -> Array:
+    def gradient(self, x: ArrayLike) -> Array:
         """The objective's gradient."""
         return self._program.objective.gradient(self._model, self._motion(x))
 
-    def residual(self, x: Any) -> Array:
+    def residual(self, x: ArrayLike) -> Array:
         """Each step's unbalanced force, stacked. The clamps keep it finite for any x."""
         return clamped_residuals(self._program.engine, self._motion(x)).ravel()
 
-    def jacobian(self, x: Any) -> sparse.csr_array:
+    def jacobian(self, x: ArrayLike) -> sparse.csr_array:
         """The residual's exact Jacobian. Which entries are stored depends on x."""
         return clamped_jacobian(self._program.engine, self._motion(x))
 
-    def constraints(self, x: Any) -> Array:
+    def constraints(self, x: ArrayLike) -> Array:
         """The constraints' values: in the order they were added, then by node, then by entry."""
         return self._program.constraints.read(self._model, self._motion(x)).values
 
-    def constraint_jacobian(self, x: Any) -> sparse.csr_array:
+    def constraint_jacobian(self, x: ArrayLike) -> sparse.csr_array:
         """Their exact Jacobian. Which entries are stored depends on x."""
         return self._program.constraints.jacobian(self._model, self._motion(x))
 
-    def _motion(self, x: Any) -> Motion:
+    def _motion(self, x: ArrayLike) -> Motion:
         rest = at_rest(self._model, self.times)
         size = rest.configurations[1:].size + rest.controls.size
         try:

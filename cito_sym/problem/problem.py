@@ -27,11 +27,11 @@ from cito_sym.scene.scene import Scene
 from cito_sym.symbolic.cost_state import CostState, traced
 from cito_sym.symbolic.model import Model, clamps
 from cito_sym.symbolic.sensors import Parameter
-from cito_sym.symbolic.smooth import Expression
+from cito_sym.symbolic.smooth import Expressions
 from cito_sym.symbolic.system import System
 
 # The second form admits a lambda that binds a loop variable as a default, which mypy cannot infer.
-CostFunction = Callable[[CostState], Expression] | Callable[..., Expression]
+CostFunction = Callable[[CostState], Expressions] | Callable[..., Expressions]
 
 Bound: TypeAlias = ArrayLike | ca.SX | None
 

@@ -8,19 +8,23 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from cito_sym import checks
-from cito_sym.checks import Array, Indices
+from cito_sym.checks import Array, Indices, RotationLike
 from cito_sym.dynamics.controls import ControlSet
 from cito_sym.errors import InputError
 from cito_sym.problem import mesh
 from cito_sym.problem.guess import admissible
 from cito_sym.results.feedback import GainFeedback, JointFeedback
+from cito_sym.results.snapshot import Snapshot
 from cito_sym.results.trajectory import SAME_INSTANT
 from cito_sym.symbolic.model import Model, Motion, Start
 
 NUDGE = 1e-6
+
+BodyState = tuple[ArrayLike, RotationLike, ArrayLike, ArrayLike]
 
 
 class FeedbackPolicy:
@@ -37,7 +41,7 @@ class FeedbackPolicy:
         self._velocities = model.velocities(motion)
         self._completions: dict[int, Array] = {}
 
-    def __call__(self, time: float, state: Any) -> Array:
+    def __call__(self, time: float, state: Snapshot) -> Array:
         """The controls at a time, for a state with a ``configuration`` and its ``rate``."""
         step, planned = self._planned(time)
         if not hasattr(state, "configuration") or not hasattr(state, "rate"):
@@ -50,7 +54,7 @@ class FeedbackPolicy:
         rate = checks.array(state.rate, "the state's rate", shape)
         return self._controls(step, planned, configuration, rate)
 
-    def from_bodies(self, time: float, bodies: Mapping[str, Any]) -> Array:
+    def from_bodies(self, time: float, bodies: Mapping[str, BodyState]) -> Array:
         """The controls at a time, for the state of another simulator or a robot.
 
         Args:

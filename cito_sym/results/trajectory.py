@@ -86,7 +86,7 @@ class TrajectoryBase:
         return contacts_of(self._model, self._motion)
 
     def position(self, body: str) -> Array:
-        """The origin of a body or frame."""
+        """The origin of a body or frame, in metres."""
         return affine(self._anatomy.frame(body).pose[:3], self.configurations)
 
     def rotation(self, body: str) -> Array:
@@ -95,20 +95,20 @@ class TrajectoryBase:
         return axes.reshape(-1, 3, 3).transpose(0, 2, 1)
 
     def velocity(self, body: str) -> Array:
-        """The velocity of its origin."""
+        """The velocity of its origin, in m/s, over the step that ends at each node."""
         return (self._anatomy.frame(body).pose[:3, :-1] @ self.rates.T).T
 
     def heading(self, body: str) -> Array:
-        """The angle of its x axis about z, unwrapped."""
+        """The angle of its x axis about z, in radians, unwrapped."""
         return self._angles[:, self._anatomy.frame(body).heading]
 
     def vertices(self, body: str) -> Array:
-        """The corners of its hulls in the world, indexed by node, vertex and axis."""
+        """The corners of its hulls in the world, in metres, indexed by node, vertex and axis."""
         local = np.vstack([np.zeros((0, 3)), *self._anatomy.frame(body).hulls])
         return local @ self.rotation(body).transpose(0, 2, 1) + self.position(body)[:, None]
 
     def joint(self, name: str) -> Array:
-        """A joint's coordinate, unwrapped: two columns for a universal, three for a ball."""
+        """A joint's coordinate in rad or m, unwrapped; a universal has two, and a ball three."""
         joint = self._anatomy.joint(name)
         if joint.reading == "angles":
             return self._angles[:, joint.angles if len(joint.angles) > 1 else joint.angles[0]]
@@ -122,7 +122,7 @@ class TrajectoryBase:
         raise InputError(f"joint {name!r} is a weld, and has no coordinate")
 
     def joint_velocity(self, name: str) -> Array:
-        """The rate of ``joint(name)``, over the step that ends at each node."""
+        """The rate of ``joint(name)`` in rad/s or m/s, over the step that ends at each node."""
         start = self._model.start
         earlier = start.configuration - TICK * start.velocity
         instant = Motion(np.zeros(1), earlier[None], self.controls[:0])
@@ -147,6 +147,9 @@ class TrajectoryBase:
 
         Poses are interpolated, with exact rotations. Controls and contact forces are those of the
         step in which each sample falls.
+
+        Raises:
+            CitoError: The rate gives fewer than two samples, or more than the size limits allow.
         """
         source = self._source or self
         rate, end = checks.positive(rate, "rate"), source.times[-1]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -34,13 +35,15 @@ class SceneBuilder:
             if self._body(link.name) is None:
                 self.scene.add_frame(name, None, position=position, rotation=rotation)
                 continue
+            # A file's coefficients carry their rules for mixing, which users' numbers do not.
+            frictions: list[Any] = [collider.surface.friction for collider in link.colliders]
             self.scene.add_body(
                 name,
                 [collider.shape for collider in link.colliders],
                 mass=link.mass,
                 position=position,
                 rotation=rotation,
-                friction=[collider.surface.friction for collider in link.colliders],
+                friction=frictions,
                 static=link.fixed,
                 inertia=link.inertia,
                 center_of_mass=link.centre,

@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cito_sym import checks
+from cito_sym.checks import RotationLike
 from cito_sym.errors import CitoWarning, InputError
 from cito_sym.robots import masses as robot_masses
 from cito_sym.robots import pose as robot_pose
@@ -40,8 +42,8 @@ def load_robot(
     package_dirs: PathLike | Iterable[PathLike] = (),
     *,
     pose: Mapping[str, float] | str | None = None,
-    position: Any = (0.0, 0.0, 0.0),
-    rotation: Any = None,
+    position: ArrayLike = (0.0, 0.0, 0.0),
+    rotation: RotationLike = None,
     on_ground: bool = False,
     friction: float | None = None,
     effort: float | Mapping[str, float] | None = None,

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cito_sym import checks
-from cito_sym.checks import Array, Indices
+from cito_sym.checks import Array, Indices, RotationLike
 from cito_sym.errors import InputError
 from cito_sym.scene.round_hulls import RoundHull
 from cito_sym.scene.shapes import Shape
@@ -39,7 +37,7 @@ class HeightField(Shape):
         size: ArrayLike,
         *,
         position: ArrayLike = (0, 0, 0),
-        rotation: Any = None,
+        rotation: RotationLike = None,
         thickness: float = 0.1,
     ) -> None:
         grid = checks.array(heights, "a HeightField's heights", (None, None))

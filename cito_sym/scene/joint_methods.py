@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cito_sym import checks
 from cito_sym.checks import Array
@@ -14,6 +15,34 @@ from cito_sym.scene.description import Description, Motor
 from cito_sym.scene.joints import Axis, Joint, Mimic, per_item
 
 WIDEST_CONE = 3.0
+
+PerAxis = float | Sequence[float | None] | Array | None
+
+
+class JointSettings(TypedDict, total=False):
+    """The keywords of a hinge or a slider. ``Axis`` describes them."""
+
+    limits: ArrayLike | None
+    effort: float | None
+    damping: float | None
+    stiffness: float | None
+    armature: float | None
+    start: float
+    rest: float | None
+    friction: float | None
+
+
+class UniversalSettings(TypedDict, total=False):
+    """The same for a universal joint: each is one value for both axes, or one for each."""
+
+    limits: ArrayLike | Sequence[ArrayLike | None] | None
+    effort: PerAxis
+    damping: PerAxis
+    stiffness: PerAxis
+    armature: PerAxis
+    start: PerAxis
+    rest: PerAxis
+    friction: PerAxis
 
 
 class JointMethods:
@@ -39,11 +68,23 @@ class JointMethods:
         parent: str | None,
         child: str,
         *,
-        axis: Any = (0.0, 0.0, 1.0),
-        anchor: Any = None,
-        **settings: Any,
+        axis: ArrayLike = (0.0, 0.0, 1.0),
+        anchor: ArrayLike | None = None,
+        **settings: Unpack[JointSettings],
     ) -> None:
-        """Let the child turn about an axis, through any number of turns."""
+        """Let the child turn about an axis, through any number of turns. It reads radians.
+
+        Args:
+            name: What ``joint(name)`` calls it, and its control if it has an effort.
+            parent, child: The names of two bodies. A parent of None is the world.
+            axis: Its direction in the world at the start pose.
+            anchor: A point on it, in metres, likewise. By default the child's origin.
+            settings: Limits, effort and so on, as for ``Axis``.
+
+        Raises:
+            CitoError: The bodies are the same or both static, the limits exclude the start, or the
+                joint would leave a planar scene's plane.
+        """
         point = self._anchor(name, child, anchor)
         freedom = _axis(name, "hinge", axis, point, settings)
         self._add_joint(Joint(name, "hinge", parent, child, point, (freedom,)))
@@ -54,11 +95,11 @@ class JointMethods:
         parent: str | None,
         child: str,
         *,
-        axis: Any,
-        anchor: Any = None,
-        **settings: Any,
+        axis: ArrayLike,
+        anchor: ArrayLike | None = None,
+        **settings: Unpack[JointSettings],
     ) -> None:
-        """Let the child slide along an axis."""
+        """Let the child slide along an axis. It reads metres, and is otherwise as ``add_hinge``."""
         point = self._anchor(name, child, anchor)
         freedom = _axis(name, "slider", axis, point, settings)
         self._add_joint(Joint(name, "slider", parent, child, point, (freedom,)))
@@ -69,13 +110,14 @@ class JointMethods:
         parent: str | None,
         child: str,
         *,
-        axes: Any,
-        anchor: Any = None,
-        **settings: Any,
+        axes: ArrayLike,
+        anchor: ArrayLike | None = None,
+        **settings: Unpack[UniversalSettings],
     ) -> None:
-        """Let the child turn about two perpendicular axes, the parent's and then its own.
+        """Let the child turn about two perpendicular ``axes``, the parent's and then its own.
 
-        Each setting is one value for both, or one for each.
+        It reads two angles. Each setting is one value for both, or one for each. Otherwise it is as
+        ``add_hinge``.
         """
         point = self._anchor(name, child, anchor)
         directions = checks.array(axes, f"the axes of joint {name!r}", (2, 3))
@@ -90,17 +132,18 @@ class JointMethods:
         parent: str | None,
         child: str,
         *,
-        anchor: Any = None,
-        limits: Any = None,
-        effort: Any = None,
+        anchor: ArrayLike | None = None,
+        limits: ArrayLike | None = None,
+        effort: PerAxis = None,
         damping: float | None = None,
         stiffness: float | None = None,
         friction: float | None = None,
     ) -> None:
-        """Let the child turn freely about a point.
+        """Let the child turn freely about a point. It reads a rotation vector, in radians.
 
-        ``limits`` is the largest angle from the start pose. ``effort`` adds three controls,
-        about the parent's axes that were the world's x, y and z at the start.
+        ``limits`` is the largest angle from the start pose, up to 3 rad. ``effort``, in N m, adds
+        three controls, about the parent's axes that were the world's x, y and z at the start. The
+        other arguments are as for ``add_hinge``.
         """
         point, of = self._anchor(name, child, anchor), f"of joint {name!r}"
         if limits is not None:
@@ -117,7 +160,9 @@ class JointMethods:
         freedoms = _several_axes(name, np.eye(3), point, settings)
         self._add_joint(Joint(name, "ball", parent, child, point, freedoms))
 
-    def add_weld(self, name: str, parent: str | None, child: str, *, anchor: Any = None) -> None:
+    def add_weld(
+        self, name: str, parent: str | None, child: str, *, anchor: ArrayLike | None = None
+    ) -> None:
         """Fix the child to the parent."""
         self._add_joint(Joint(name, "weld", parent, child, self._anchor(name, child, anchor)))
 
@@ -132,10 +177,14 @@ class JointMethods:
         kind: Any = "compound" if len(axes) > 1 else axes[0].kind
         self._add_joint(Joint(axes[0].name, kind, parent, child, point, tuple(axes)))
 
-    def add_actuator(self, joint: str, effort: float, bounds: Any = (-1.0, 1.0)) -> None:
+    def add_actuator(self, joint: str, effort: float, bounds: ArrayLike = (-1.0, 1.0)) -> None:
         """Actuate a joint that was added without effort, with a control within ``bounds``.
 
-        A universal or ball joint's axes are called ``name[0]``, ``name[1]`` and ``name[2]``.
+        ``effort`` is the torque in N m, or the force in N, at a control of 1. A universal or ball
+        joint's axes are called ``name[0]``, ``name[1]`` and ``name[2]``.
+
+        Raises:
+            CitoError: The joint has a motor already, or the bounds are not in order in [-1, 1].
         """
         checks.known_name(joint, self._parts.axes, "joint axis")
         checks.new_name(joint, self._parts.motors, "control")
@@ -146,7 +195,11 @@ class JointMethods:
         self._parts.motors[joint] = Motor(joint, effort, lower, upper)
 
     def add_mimic(self, joint: str, leader: str, ratio: float = 1.0, offset: float = 0.0) -> None:
-        """Keep one joint's coordinate at ``ratio`` times another's, plus ``offset``."""
+        """Keep one joint's coordinate at ``ratio`` times another's, plus ``offset``.
+
+        Raises:
+            CitoError: The joints are the same, or do not obey this at the start.
+        """
         axes = self._parts.scalar_axes
         follower, lead = (axes[checks.known_name(n, axes, "joint axis")] for n in (joint, leader))
         mimic = Mimic(joint, leader, checks.number(ratio, "ratio"), checks.number(offset, "offset"))
@@ -182,15 +235,14 @@ class JointMethods:
         parts.motors |= {a.name: Motor(a.name, a.effort) for a in joint.axes if a.effort}
 
 
-def _axis(name: str, kind: Any, direction: Any, anchor: Array, settings: dict[str, Any]) -> Axis:
-    known = ("limits", "effort", "damping", "stiffness", "armature", "start", "rest", "friction")
+def _axis(name: str, kind: Any, direction: Any, anchor: Array, settings: Mapping[str, Any]) -> Axis:
     for key in settings:
-        checks.known_name(key, known, "joint setting")
+        checks.known_name(key, JointSettings.__annotations__, "joint setting")
     return Axis(name, kind, direction, anchor, **settings)
 
 
 def _several_axes(
-    name: str, directions: Array, anchor: Array, settings: dict[str, Any]
+    name: str, directions: Array, anchor: Array, settings: Mapping[str, Any]
 ) -> tuple[Axis, ...]:
     plain = {key: v.tolist() if isinstance(v, np.ndarray) else v for key, v in settings.items()}
     each = {

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cito_sym import checks
 from cito_sym.checks import Array
 from cito_sym.errors import InputError
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Axis:
     """One freedom of a joint. Units are radians and N m for a hinge, metres and N for a slider.
 
@@ -25,42 +26,60 @@ class Axis:
         effort: The torque or force at a control of 1. It makes the axis actuated.
         damping: Torque or force per unit of speed.
         stiffness: Torque or force per unit of distance from ``rest``.
-        armature: The inertia of its rotor, as seen at the joint.
+        armature: The inertia of its rotor, as seen at the joint, in kg m^2 or kg.
         start: The coordinate's value at the start pose.
         rest: Where the spring is relaxed; ``start`` by default.
         friction: The torque or force of its dry friction.
+
+    Raises:
+        CitoError: A number is out of range, the axis is zero, or the limits exclude ``start``.
     """
 
     name: str
     kind: Literal["hinge", "slider"]
-    axis: Any
-    anchor: Any = (0.0, 0.0, 0.0)
-    limits: Any = None
-    effort: Any = None
-    damping: Any = None
-    stiffness: Any = None
-    armature: Any = None
-    start: float = 0.0
-    rest: Any = None
-    friction: Any = None
+    axis: Array
+    anchor: Array
+    limits: tuple[float, float] | None
+    effort: float | None
+    damping: float
+    stiffness: float
+    armature: float
+    start: float
+    rest: float
+    friction: float
 
-    def __post_init__(self) -> None:
-        of = f"of joint {checks.new_name(self.name, (), 'joint')!r}"
-        checks.known_name(self.kind, ("hinge", "slider"), "kind of axis")
-        start = checks.number(self.start, f"the start {of}")
-        values: dict[str, Any] = {
-            "axis": checks.direction(self.axis, f"the axis {of}"),
-            "anchor": checks.array(self.anchor, f"the anchor {of}", (3,)),
+    def __init__(
+        self,
+        name: str,
+        kind: Literal["hinge", "slider"],
+        axis: ArrayLike,
+        anchor: ArrayLike = (0.0, 0.0, 0.0),
+        limits: ArrayLike | None = None,
+        effort: float | None = None,
+        damping: float | None = None,
+        stiffness: float | None = None,
+        armature: float | None = None,
+        start: float = 0.0,
+        rest: float | None = None,
+        friction: float | None = None,
+    ) -> None:
+        of = f"of joint {checks.new_name(name, (), 'joint')!r}"
+        start = checks.number(start, f"the start {of}")
+        values: dict[str, object] = {
+            "name": name,
+            "kind": checks.known_name(kind, ("hinge", "slider"), "kind of axis"),
+            "axis": checks.direction(axis, f"the axis {of}"),
+            "anchor": checks.array(anchor, f"the anchor {of}", (3,)),
+            "limits": None,
+            "effort": None if effort is None else checks.positive(effort, f"the effort {of}"),
             "start": start,
-            "rest": start if self.rest is None else checks.number(self.rest, f"the rest {of}"),
+            "rest": start if rest is None else checks.number(rest, f"the rest {of}"),
         }
-        for key in ("damping", "stiffness", "armature", "friction"):
-            value = getattr(self, key)
-            values[key] = 0.0 if value is None else checks.non_negative(value, f"the {key} {of}")
-        if self.effort is not None:
-            values["effort"] = checks.positive(self.effort, f"the effort {of}")
-        if self.limits is not None:
-            low, high = checks.array(self.limits, f"the limits {of}", (2,)).tolist()
+        passive = dict(damping=damping, stiffness=stiffness, armature=armature, friction=friction)
+        for key, amount in passive.items():
+            values[key] = 0.0 if amount is None else checks.non_negative(amount, f"the {key} {of}")
+        if limits is not None:
+            low, high = checks.array(limits, f"the limits {of}", (2,)).tolist()
             if not low < high:
                 raise InputError(f"the limits {of} must be (lower, upper), not ({low:g}, {high:g})")
             if not low <= start <= high:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cito_sym import checks
+from cito_sym.checks import RotationLike
 from cito_sym.errors import InputError
 from cito_sym.scene.bodies import Body, Marker, checked_shapes, inertia_of
 from cito_sym.scene.description import Description, Motor, OwnTerm
@@ -19,6 +20,7 @@ from cito_sym.scene.mjcf_writer import write_mjcf
 from cito_sym.scene.shapes import Shape
 from cito_sym.symbolic.barriers import Barriers
 from cito_sym.symbolic.model import Model
+from cito_sym.symbolic.smooth import Expressions
 from cito_sym.symbolic.state import State
 from cito_sym.symbolic.system import checked_barriers
 
@@ -26,17 +28,24 @@ ORIGIN = (0.0, 0.0, 0.0)
 
 
 class Scene(JointMethods):
-    """Rigid bodies in maximal coordinates. Units are SI and z is up.
+    """Rigid bodies, the joints between them, and what may touch what. Units are SI and z is up.
+
+    Bodies are placed in the world at their start pose, and so are the anchors and axes of joints. A
+    parent of None is the world, and a body with no joint floats.
 
     Args:
         gravity: Acceleration in m/s^2.
         planar: Whether bodies move only in the x-y plane, turning about z.
         barriers: How hard contact and joints are.
+
+    Raises:
+        CitoError: Here or in any method: a number is not finite or is out of range, an array has
+            the wrong shape, a new name is taken, or another name is unknown.
     """
 
     def __init__(
         self,
-        gravity: Any = (0.0, 0.0, -9.81),
+        gravity: ArrayLike = (0.0, 0.0, -9.81),
         planar: bool = False,
         *,
         barriers: Barriers | None = None,
@@ -63,6 +72,9 @@ class Scene(JointMethods):
         """Add the half-space z <= 0. In a planar scene, it is the table that bodies slide on.
 
         By default its friction is 0.8, and gives way to any that a robot file states.
+
+        Raises:
+            CitoError: The scene has a ground already.
         """
         if self._parts.ground is not None:
             raise InputError("the scene already has a ground")
@@ -75,14 +87,14 @@ class Scene(JointMethods):
         shapes: Shape | Sequence[Shape],
         *,
         mass: float | None = None,
-        position: Any = ORIGIN,
-        rotation: Any = None,
-        velocity: Any = ORIGIN,
-        angular_velocity: Any = ORIGIN,
-        friction: Any = None,
+        position: ArrayLike = ORIGIN,
+        rotation: RotationLike = None,
+        velocity: ArrayLike = ORIGIN,
+        angular_velocity: ArrayLike = ORIGIN,
+        friction: float | Sequence[float] | None = None,
         static: bool = False,
-        inertia: Any = None,
-        center_of_mass: Any = None,
+        inertia: ArrayLike | None = None,
+        center_of_mass: ArrayLike | None = None,
         group: str | None = None,
     ) -> None:
         """Add a rigid body, a union of convex shapes, at its start pose.
@@ -91,17 +103,21 @@ class Scene(JointMethods):
             name: What costs and results call it.
             shapes: One shape or a list, placed in the body's frame.
             mass: Kilograms. A static body needs none.
-            position: The origin of its frame.
+            position: The origin of its frame, in metres.
             rotation: A 3 x 3 matrix or a SciPy ``Rotation``.
-            velocity: Of its origin, at the start.
-            angular_velocity: In the world frame, at the start.
+            velocity: Of its origin at the start, in m/s.
+            angular_velocity: At the start, in rad/s about the world's axes.
             friction: Coulomb's coefficient, or a list with one for each shape. A pair uses the
                 larger of its two, and the default counts as 0.
             static: Whether it is fixed to the world.
-            inertia: About the centre of mass, in the body's axes: a matrix or its diagonal. By
-                default that of the shapes at uniform density.
-            center_of_mass: In the body's frame; by default that of the shapes.
+            inertia: In kg m^2 about the centre of mass, in the body's axes: a matrix or its
+                diagonal. By default that of the shapes at uniform density.
+            center_of_mass: In metres, in the body's frame; by default that of the shapes.
             group: Bodies of the same group pass through each other.
+
+        Raises:
+            CitoError: A moving body has no mass, an impossible inertia or a ``HeightField``; or
+                a velocity is given to a static body, or leaves a planar scene's plane.
         """
         parts = self._parts
         what = f"body {self._new_frame_name(name)!r}"
@@ -130,9 +146,12 @@ class Scene(JointMethods):
         )
 
     def add_frame(
-        self, name: str, body: str | None, *, position: Any, rotation: Any = None
+        self, name: str, body: str | None, *, position: ArrayLike, rotation: RotationLike = None
     ) -> None:
-        """Name a frame that moves with a body, given in the world at the start pose."""
+        """Name a frame that moves with a body, such as a tool tip. Costs read it like a body.
+
+        ``position``, in metres, and ``rotation`` are in the world at the start pose.
+        """
         what = f"frame {self._new_frame_name(name)!r}"
         self._parts.markers[name] = Marker(
             name,
@@ -155,23 +174,23 @@ class Scene(JointMethods):
         self._parts.motors[name] = Motor(checks.new_name(name, taken, "control"), 1.0)
         return len(self._parts.motors) - 1
 
-    def add_potential(self, energy: Callable[[State], Any]) -> None:
+    def add_potential(self, energy: Callable[[State], Expressions]) -> None:
         """Add a potential energy in joules, a function of the poses."""
         self._parts.own_terms.append(OwnTerm("potential", energy))
 
-    def add_equality(self, residual: Callable[[State], Any]) -> None:
+    def add_equality(self, residual: Callable[[State], Expressions]) -> None:
         """Keep a function of the poses, in metres or radians, at zero."""
         self._parts.own_terms.append(OwnTerm("equalities", residual))
 
-    def add_inequality(self, slack: Callable[[State], Any]) -> None:
+    def add_inequality(self, slack: Callable[[State], Expressions]) -> None:
         """Keep a function of the poses, in metres, above zero."""
         self._parts.own_terms.append(OwnTerm("inequalities", slack))
 
-    def add_control_work(self, work: Callable[[State], Any]) -> None:
+    def add_control_work(self, work: Callable[[State], Expressions]) -> None:
         """Add W(poses, controls) in joules; the force is minus its gradient in the poses."""
         self._parts.own_terms.append(OwnTerm("work", work))
 
-    def add_dissipation(self, power: Callable[[State], Any]) -> None:
+    def add_dissipation(self, power: Callable[[State], Expressions]) -> None:
         """Add D(poses, velocities) in watts; the force is minus its gradient in the velocities."""
         self._parts.own_terms.append(OwnTerm("dissipation", power))
 

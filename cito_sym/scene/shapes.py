@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import copy
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cito_sym import checks
-from cito_sym.checks import Array
+from cito_sym.checks import Array, RotationLike
 from cito_sym.errors import InputError
 from cito_sym.scene.hulls import convex_hull, extreme_points
 from cito_sym.scene.round_hulls import RoundHull
@@ -29,6 +28,9 @@ class Shape:
         centroid: Of the exact shape, in the body's frame.
         second_moment: The integral of x x^T over the exact shape, about the body's origin, in m^5.
         error: The largest distance between the polyhedron and the exact shape, in m.
+
+    Raises:
+        CitoError: A size is not positive, the points are flat, or ``rotation`` is no rotation.
     """
 
     def __init__(
@@ -37,7 +39,7 @@ class Shape:
         volume: float,
         covariance: Array,
         position: ArrayLike,
-        rotation: Any,
+        rotation: RotationLike,
         *,
         centroid: ArrayLike = (0, 0, 0),
         error: float = 0.0,
@@ -86,7 +88,7 @@ class Box(Shape):
     """A box with the full edge lengths ``size``, in m."""
 
     def __init__(
-        self, size: ArrayLike, *, position: ArrayLike = (0, 0, 0), rotation: Any = None
+        self, size: ArrayLike, *, position: ArrayLike = (0, 0, 0), rotation: RotationLike = None
     ) -> None:
         edges = checks.array(size, "a Box's size", (3,))
         checks.positive(edges.min(), "each edge in a Box's size")
@@ -98,7 +100,7 @@ class Hull(Shape):
     """The convex hull of ``vertices``, (n, 3), in m. Points inside it are dropped."""
 
     def __init__(
-        self, vertices: ArrayLike, *, position: ArrayLike = (0, 0, 0), rotation: Any = None
+        self, vertices: ArrayLike, *, position: ArrayLike = (0, 0, 0), rotation: RotationLike = None
     ) -> None:
         points = checks.array(vertices, "a Hull's vertices", (None, 3))
         checks.at_most(len(points), MAX_HULL_POINTS, "points for a Hull")
@@ -116,14 +118,14 @@ class Hull(Shape):
 
 
 class Sphere(Shape):
-    """A sphere. Given ``segments`` (a multiple of 4), a hull of that many edges round."""
+    """A sphere, with its radius in m. Given ``segments`` (a multiple of 4), it is a polyhedron."""
 
     def __init__(
         self,
         radius: float,
         *,
         position: ArrayLike = (0, 0, 0),
-        rotation: Any = None,
+        rotation: RotationLike = None,
         segments: int | None = None,
     ) -> None:
         radius = checks.positive(radius, "a Sphere's radius")
@@ -140,7 +142,7 @@ class Sphere(Shape):
 
 
 class Cylinder(Shape):
-    """A cylinder along its own z axis. Given ``segments`` (a multiple of 4), it is a prism."""
+    """A cylinder along its own z axis, in m. Given ``segments`` (a multiple of 4), a prism."""
 
     def __init__(
         self,
@@ -148,7 +150,7 @@ class Cylinder(Shape):
         length: float,
         *,
         position: ArrayLike = (0, 0, 0),
-        rotation: Any = None,
+        rotation: RotationLike = None,
         segments: int | None = None,
     ) -> None:
         radius = checks.positive(radius, "a Cylinder's radius")
@@ -166,7 +168,7 @@ class Cylinder(Shape):
 
 
 class Capsule(Shape):
-    """A capsule along its own z axis, with ``length`` between the centres of its caps.
+    """A capsule along its own z axis, in m, with ``length`` between the centres of its caps.
 
     Given ``segments`` (a multiple of 4), it is a hull with that many sides.
     """
@@ -177,7 +179,7 @@ class Capsule(Shape):
         length: float,
         *,
         position: ArrayLike = (0, 0, 0),
-        rotation: Any = None,
+        rotation: RotationLike = None,
         segments: int | None = None,
     ) -> None:
         radius = checks.positive(radius, "a Capsule's radius")
@@ -203,7 +205,7 @@ class Ellipsoid(Shape):
     """An ellipsoid with these three semi-axes, in m, along its own x, y and z."""
 
     def __init__(
-        self, radii: ArrayLike, *, position: ArrayLike = (0, 0, 0), rotation: Any = None
+        self, radii: ArrayLike, *, position: ArrayLike = (0, 0, 0), rotation: RotationLike = None
     ) -> None:
         sizes, ball = checks.array(radii, "an Ellipsoid's radii", (3,)), Sphere(1)
         checks.positive(sizes.min(), "each of an Ellipsoid's radii")

@@ -22,11 +22,15 @@ class Iteration:
     """One row of the history. Read a field as ``row.objective`` or ``row["objective"]``.
 
     Attributes:
+        iteration, window: The count within the window, and the window's number, both from 0.
         seconds: Since the solve began, compiling included.
         phase: "start", "constraint", "subdivision", "continuation", "extension", "lifting"
             or "sqp".
+        objective, residual_l1: The sum of the costs, and the l1 norm of the unbalanced forces.
         stationarity: An upper bound, from the last QP; infinite before the first.
+        step_length: The share of the QP's step that was accepted.
         softness: How many times wider than stated the barriers were; 1 is the stated problem.
+        steps: How many time steps the mesh has.
         constraint_violation: The furthest that a constraint lies outside its bounds.
     """
 

@@ -51,6 +51,9 @@ class Barriers:
         joint_weight: Factor on every equality barrier.
         joint_stiffness: The spring inside that barrier. Zero, with both weights 1 and equal
             widths, is the paper's penalty.
+
+    Raises:
+        CitoError: A number is out of range.
     """
 
     width: float | None = None

@@ -22,7 +22,10 @@ LIGHT_TOUCH = 0.05  # of a weight: the load below which slip fades
 
 
 class CostState(State):
-    """See ``State``. In the readings of contact, a frame stands for the body that carries it."""
+    """What a cost or a constraint is given: a ``State`` that also reads contact and references.
+
+    In the readings of contact, a frame stands for the body that carries it.
+    """
 
     def __init__(self, model: Model, parameters: Mapping[str, ca.SX], spelt_out: bool) -> None:
         sizes = (model.size, model.size, model.control_count, 1)
@@ -75,7 +78,7 @@ class CostState(State):
         sums = self._sensed(sensor)
         return sums[:3] / ca.sqrt(sums[3] ** 2 + light**2)
 
-    def reference(self, times: ArrayLike, values: Any) -> Expression:
+    def reference(self, times: ArrayLike, values: ArrayLike | Expression) -> Expression:
         """The row of ``values`` for this node's time: straight between rows, and held beyond them.
 
         ``values`` has one row for each of the rising ``times``. It is an array, or a parameter.

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import casadi as ca
 
-Expression = Any  # a CasADi SX or DM, or a number
+Expression: TypeAlias = ca.SX  # CasADi converts a DM or a number where one is given instead
+Expressions: TypeAlias = Expression | float | Sequence[Expression | float]
 
 ATAN2_RADIUS = 0.05
 ATAN2_CUT = (1e-3, 7e-3)  # (1 + cos) / 2 between which the angle fades: 176 to 170 degrees
@@ -49,8 +51,11 @@ def cutoff(energy: Expression, limit: Expression) -> Expression:
     return 1 - smoothstep(energy / limit - 1)
 
 
-def smooth_norm(v: Expression, smoothing: Expression = 1e-3) -> Expression:
-    """The pseudo-Huber norm sqrt(|v|^2 + smoothing^2) - smoothing, differentiable at zero."""
+def smooth_norm(v: Expression, smoothing: Expression | float = 1e-3) -> Expression:
+    """The pseudo-Huber norm ``sqrt(|v|^2 + smoothing^2) - smoothing``, differentiable at zero.
+
+    ``smoothing`` has the units of ``v``. Raise it if a search crawls near the corner.
+    """
     squared = ca.sumsqr(v)
     return squared / (ca.sqrt(squared + smoothing**2) + smoothing)
 
@@ -66,7 +71,10 @@ def smooth_atan2(y: Expression, x: Expression) -> Expression:
 
 
 def rotation_vector(rotation: Expression) -> Expression:
-    """Axis times angle of a rotation below 180 degrees, differentiable at the identity."""
+    """Axis times angle, in radians, of a 3 x 3 rotation matrix that turns less than 180 degrees.
+
+    Unlike the usual formula, it is differentiable at the identity.
+    """
     skew = (rotation - rotation.T) / 2
     scaled_axis = ca.vertcat(skew[2, 1], skew[0, 2], skew[1, 0])
     squared_sine, cosine = ca.sumsqr(scaled_axis), (ca.trace(rotation) - 1) / 2

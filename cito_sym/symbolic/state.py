@@ -13,7 +13,7 @@ from cito_sym import checks
 from cito_sym.errors import CitoError, InputError
 from cito_sym.symbolic.anatomy import Anatomy
 from cito_sym.symbolic.sensors import angle_near
-from cito_sym.symbolic.smooth import Expression, rotation_vector
+from cito_sym.symbolic.smooth import Expression, Expressions, rotation_vector
 from cito_sym.symbolic.terms import column
 
 
@@ -71,16 +71,16 @@ class State:
         """Its 3 x 3 rotation matrix."""
         return ca.reshape(self._read(self._anatomy.frame(body).pose[3:]), 3, 3)
 
-    def point(self, body: str, offset: Any) -> Expression:
-        """The world position of a point given in the body's frame."""
+    def point(self, body: str, offset: Expressions) -> Expression:
+        """The world position of a point given in the body's frame, in metres."""
         return self.position(body) + self.rotation(body) @ column(offset)
 
     def heading(self, body: str) -> Expression:
-        """The angle of its x axis about the world's z, unwrapped along the motion."""
+        """The angle of its x axis about the world's z, in radians, unwrapped along the motion."""
         return self._angle(self._anatomy.frame(body).heading)
 
     def joint(self, name: str) -> Expression:
-        """A joint's coordinates: one, two for a universal, a rotation vector for a ball."""
+        """A joint's coordinate in rad or m: two for a universal, a rotation vector for a ball."""
         joint = self._anatomy.joint(name)
         if joint.reading == "angles":
             return ca.vertcat(*(self._angle(index) for index in joint.angles))
@@ -104,7 +104,7 @@ class State:
         return ca.vertcat(skew[2, 1], skew[0, 2], skew[1, 0])
 
     def joint_velocity(self, name: str) -> Expression:
-        """The rate of ``joint(name)``."""
+        """The rate of ``joint(name)``, in rad/s or m/s."""
         if (joint := self._anatomy.joint(name)).reading == "angles":
             return ca.vertcat(*(self._angle_rate(index) for index in joint.angles))
         return self._rate_of(self.joint(name))

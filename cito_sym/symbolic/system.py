@@ -7,6 +7,7 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from cito_sym import checks
@@ -23,11 +24,11 @@ from cito_sym.symbolic.barriers import (
 )
 from cito_sym.symbolic.hull_pairs import HullPairs
 from cito_sym.symbolic.model import Model, Start, clamps
-from cito_sym.symbolic.smooth import Expression
+from cito_sym.symbolic.smooth import Expression, Expressions
 from cito_sym.symbolic.state import trace
 from cito_sym.symbolic.terms import Formulas, Kind, Symbols, TermTable, column
 
-Formula = Callable[..., Any] | None
+Formula = Callable[..., Expressions] | None
 
 
 class System:
@@ -36,7 +37,7 @@ class System:
     The functions take CasADi symbols and return CasADi expressions.
 
     Args:
-        mass: The constant, positive definite matrix M, or its diagonal.
+        mass: The constant, positive definite matrix M, its diagonal, or one number.
         configuration: q at the start, which must satisfy the constraints.
         velocity: q' at the start; zero by default.
         controls: How many controls u there are. Each lies in [-1, 1].
@@ -48,16 +49,20 @@ class System:
         dissipation: D(q_previous, v, loads), in watts: convex in v and least at v = 0. ``loads``
             are the inequalities' forces at the previous node.
         barriers: How hard the constraints are.
+
+    Raises:
+        CitoError: A shape is wrong, M is not positive definite, or a function gives no CasADi
+            expression.
     """
 
     def __init__(
         self,
-        mass: Any,
-        configuration: Any,
-        velocity: Any = None,
+        mass: ArrayLike | sparse.sparray | sparse.spmatrix,
+        configuration: ArrayLike,
+        velocity: ArrayLike | None = None,
         *,
         controls: int = 0,
-        gravity: Any = None,
+        gravity: ArrayLike | None = None,
         potential: Formula = None,
         equalities: Formula = None,
         inequalities: Formula = None,
