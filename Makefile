@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 EXAMPLES = $(wildcard examples/*.py examples/*/*.py)
 
-.PHONY: run test lint
+.PHONY: run test lint reference
 
 run: $(VENV)/installed-base
 	$(BIN)/python examples/go2.py results/go2
@@ -15,7 +15,10 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(if $(EXAMPLES),$(BIN)/mypy --allow-untyped-defs --check-untyped-defs --explicit-package-bases $(EXAMPLES))
+	$(BIN)/mypy --allow-untyped-defs --check-untyped-defs --explicit-package-bases $(EXAMPLES)
+
+reference: $(VENV)/installed-base
+	$(BIN)/python docs/reference.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
