@@ -78,7 +78,9 @@ class PairProbe:
         )
         self._first = _PairEngine(self._model_of(hulls))
         self._engine = lru_cache(4)(lambda hulls: self._first.varied(self._model_of(hulls)))
-        self._slip = Mapped(_slip_function()) if sensor.kind == "slip" else None
+        self._slip = (
+            Mapped(_slip_function(sensor.size)) if sensor.kind in ("slip", "load") else None
+        )
 
     def width(self, model: Model) -> float:
         """The least distance at which a pair's force begins."""
@@ -104,8 +106,9 @@ class PairProbe:
         )
         if not slopes:
             return Items(step, values, pair)
-        by_poses = by_poses.reshape(-1, 4, 2, 24)
-        by_poses[:, :, 0] += by_push.reshape(-1, 4, 24) @ table[:, STIFFNESS:].reshape(-1, 24, 24)
+        size, stiffness = values.shape[1], table[:, STIFFNESS:].reshape(-1, 24, 24)
+        by_poses = by_poses.reshape(-1, size, 2, 24)
+        by_poses[:, :, 0] += by_push.reshape(-1, size, 24) @ stiffness
         return Items(step, values, pair, by_poses)
 
     def gaps(
@@ -141,8 +144,8 @@ class PairProbe:
 
 
 @cache
-def _slip_function() -> ca.Function:
-    """The slip's sums and their Jacobians, from the potential's gradient and the poses.
+def _slip_function(size: int) -> ca.Function:
+    """The last ``size`` of the slip's sums and their Jacobians, from the potential's gradient.
 
     That gradient is the normal times each hull's sum of load (1, vertex), so it gives the sum of
     the vertices' velocities times their loads.
@@ -152,6 +155,6 @@ def _slip_function() -> ca.Function:
     load = ca.norm_2(push[:3])
     normal, rates = -push[:3] / load, ca.reshape((current - previous) / step, 3, 8)
     moving = -rates @ (ca.reshape(push, 3, 8).T @ normal)
-    sums = ca.vertcat(sign * (moving - normal * ca.dot(normal, moving)), load)
+    sums = ca.vertcat(sign * (moving - normal * ca.dot(normal, moving)), load)[-size:]
     slopes = [ca.jacobian(sums, x).T for x in (push, ca.vertcat(current, previous))]
     return function("slip", [push, current, previous, step, sign], [sums, *slopes])

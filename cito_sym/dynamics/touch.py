@@ -153,7 +153,7 @@ def _height_function(kind: Kind) -> ca.Function:
 
 @lru_cache(maxsize=16)
 def _touch_function(kind: Kind, reading: str) -> ca.Function:
-    """An instance's force, or its share of the slip's sums, and the Jacobian of that."""
+    """An instance's force, its load, or its share of the slip's sums, and the Jacobian of that."""
     s, barrier = kind.symbols(), ca.SX.sym("barrier", len(Barrier._fields))
     context = ca.vertcat(s.step, s.smoothing, ca.DM.ones(len(PARTS)))
     arguments = s.current, s.previous, ca.SX(0, 1), s.parameters, barrier, context, ca.SX(0, 1)
@@ -161,6 +161,8 @@ def _touch_function(kind: Kind, reading: str) -> ca.Function:
     if reading == "slip":
         sliding = surface_velocity(s._replace(rate=(s.current - s.previous) / s.step))[:2]
         value = value[2] * ca.vertcat(sliding, 0, 1)
+    elif reading == "load":
+        value = value[2]
     slopes = ca.jacobian(value, ca.vertcat(s.current, s.previous)).T
     inputs = [s.current, s.previous, s.parameters, barrier, s.step, s.smoothing]
     return function("touch", inputs, [value, slopes])

@@ -57,8 +57,9 @@ def first_guess(program: Program, guess: Guess, options: Options) -> Checkpoint:
         motion, prices = _fitted(task, old, times), guess.prices if forms[0] == forms[1] else None
         return Checkpoint(motion, stepwise(old, guess.gains, times), 1.0, prices=prices)
     if guess is None:
-        searched = program.in_joints if options.method == "fast" else program
-        motion = searched.engine.lifted(searched.guess(task.times, options.seed))
+        searched = program.searched if (fast := options.method == "fast") else program
+        times = task.times[:3] if fast and task.gradual else task.times
+        motion = searched.engine.lifted(searched.guess(times, options.seed))
     elif isinstance(guess, Motion):
         motion = _fitted(task, guess, task.times)
     elif isinstance(guess, dict):

@@ -14,13 +14,15 @@ from cito_sym.solver.search import Iterate, Search
 from cito_sym.solver.sqp import cito_solve, enter_working_band
 from cito_sym.solver.stationarity import is_stationary
 
-EXTENSION = 0.125  # of the horizon, added at a time to a window's warm start
+# The share of the horizon that is added at a time, and the least gain that is worth iterating for:
+EXTENSION = 0.125, 0.2  # to a window's warm start
+GROWTH = 0.0625, 0.02  # to the plan of a gradual task
 WORSE = 0.01  # of a feasible guess's objective
 
 
 def plan_fast(stated: Program, start: Checkpoint, keeper: Keeper) -> Iterate:
     """Search in joint coordinates through ever narrower barriers, then certify in maximal ones."""
-    stages = Continuation(stated.in_joints, keeper)
+    stages = Continuation(stated.searched, keeper)
     exploring = start.exploring and stated.task.model.has_contact
     search = begin(stated, stages.program(start.softness), start, keeper, stages.method(exploring))
     _make_feasible(search)
@@ -29,9 +31,10 @@ def plan_fast(stated: Program, start: Checkpoint, keeper: Keeper) -> Iterate:
         if exploring:
             stages.soften(search)
             choose_mesh(search)
+        share, least = GROWTH if stated.task.gradual else EXTENSION
         while len(missing(search)):
-            extend(search, EXTENSION)
-            improve(search, Progress(most=15, patience=2, least=0.2))
+            extend(search, share)
+            improve(search, Progress(most=15, patience=2, least=least))
         if exploring:
             stages.explore(search)
         stages.sharpen(search)

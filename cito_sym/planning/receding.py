@@ -42,7 +42,8 @@ def extend(search: Search, share: float) -> None:
     if np.median(motion.steps) < 0.75 * np.diff(times).min():
         times = mesh.halved(times, np.arange(len(times) - 1))
     seed = search.run.options.seed + search.run.window
-    tail = replace(program.continued(motion).guess(times - times[0], seed), times=times)
+    kept = motion.controls[-1] if program.task.gradual else 0.0  # so that a grip goes on
+    tail = replace(program.continued(motion).guess(times - times[0], seed, base=kept), times=times)
     if given := program.assistance:
         forces = np.pad(given.forces, ((0, len(tail.steps)), (0, 0)))
         program = program.assisted(replace(given, forces=forces))

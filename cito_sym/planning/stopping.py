@@ -54,7 +54,7 @@ def _carry(search: Search, stated: Program, keeper: Keeper) -> None:
     if not search.point.usable:
         return
     if search.program.softness > 1:
-        Continuation(stated.in_joints, keeper).sharpen_unaided(search)
+        Continuation(stated.searched, keeper).sharpen_unaided(search)
     if len(missing(search)):
         extend(search, 1.0)
     if search.excess(search.point):

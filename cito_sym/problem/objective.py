@@ -18,6 +18,7 @@ from cito_sym.symbolic.model import Model, Motion
 from cito_sym.symbolic.sensors import Parameter, Sensor
 
 NUDGE, NUDGE_CONTROLS = 0.01, 0.1  # of each coordinate by the horizon; of each control
+STEEP = ("contact_force", "load", "net_control")
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,7 @@ class Objective:
             configurations=rest.configurations.copy(),
         )
         nudged.configurations[:, : self._size] += reach * NUDGE * np.outer(times / times[-1], signs)
-        gentle = [all(s.kind != "contact_force" for s in cost.sensors) for cost in self._costs]
+        gentle = [all(s.kind not in STEEP for s in cost.sensors) for cost in self._costs]
         with np.errstate(all="ignore"):
             still, *others = (self.parts(model, each) for each in (rest, nudged, motion or rest))
             constant = still * [not cost.squared for cost in self._costs]

@@ -58,6 +58,7 @@ class Problem:
         self._costs: list[Cost] = []
         self._statements: list[Statement] = []
         self._aims: list[Aim] = []
+        self._gradual = False
         self._parameters: dict[str, Parameter] = {}
         self._symbols: dict[str, ca.SX] = {}
 
@@ -343,4 +344,5 @@ class Problem:
         constraints = tuple(each.bounded(parameters) for each in self._statements)
         times = first_mesh(self._times, constraints)
         costs, aims = tuple(self._costs), tuple(self._aims)
-        return Task(self._model, costs, self._controls, times, parameters, constraints, aims)
+        stated = self._model, costs, self._controls, times, parameters, constraints, aims
+        return Task(*stated, self._gradual)

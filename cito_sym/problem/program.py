@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from cito_sym.checks import Array, Indices
+from cito_sym.dynamics.compensated import CompensatedEngine
 from cito_sym.dynamics.controls import ControlSet, Policy
 from cito_sym.dynamics.curvature import Blocks
 from cito_sym.dynamics.engine import Engine, Rollout
@@ -24,16 +25,23 @@ from cito_sym.problem.constraints import Constraint, Constraints, Readings
 from cito_sym.problem.guess import default_guess
 from cito_sym.problem.objective import Cost, Objective
 from cito_sym.problem.tracking import Tracker
-from cito_sym.symbolic.model import Model, Motion, Start
+from cito_sym.symbolic.model import MOST_SMOOTHING, Model, Motion, Start
 from cito_sym.symbolic.sensors import Parameter
 
 NOISE = 0.01
+GRADUAL_SMOOTHING = 2.0  # the most on friction's smoothing: with more, a body sinks out of a grip
 FORCED_REACH = 5.0  # times the nudge of ``Objective.typical``
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A model with a valid start, its costs, its admissible controls and its first mesh."""
+    """A model with a valid start, its costs, its admissible controls and its first mesh.
+
+    Attributes:
+        gradual: Whether the running costs lead the way, so that the search can begin with a short
+            plan and lengthen it, and needs no slippery friction to find a grip by. It only guides
+            the search, so it is not saved.
+    """
 
     model: Model
     costs: tuple[Cost, ...]
@@ -42,6 +50,7 @@ class Task:
     parameters: tuple[Parameter, ...] = ()
     constraints: tuple[Constraint, ...] = ()
     aims: tuple[Aim, ...] = ()
+    gradual: bool = field(default=False, compare=False, metadata={"saved": False})
 
     @property
     def freedoms(self) -> int:
@@ -123,11 +132,22 @@ class Program:
             return self
         return self._with(engine=JointEngine(self.task.model))
 
+    @cached_property
+    def searched(self) -> Program:
+        """The same, with any control that is read only net of dry friction taken net of it."""
+        task, first = self.task, 2 * self.task.model.size
+        formulas = task.costs + task.constraints
+        net = {s.index for each in formulas for s in each.sensors if s.kind == "net_control"}
+        net -= {number - first for each in formulas for number in each.graph.used_inputs}
+        engine = CompensatedEngine.of(task.model, task.controls, sorted(net))
+        return self._with(engine=engine, controls=engine.limits) if engine else self.in_joints
+
     def softened(self, factor: float, calming: Calming | None = None) -> Program:
         """A stated program with wider barriers, and perhaps a cost that calms the search."""
         if factor == 1:
             return self
-        engine = self.engine.varied(self.model.softened(factor))
+        most = GRADUAL_SMOOTHING if self.task.gradual else MOST_SMOOTHING
+        engine = self.engine.varied(self.model.softened(factor, most))
         return self._with(engine=engine, softness=factor, calming=calming)
 
     def continued(self, motion: Motion) -> Program:
@@ -228,14 +248,17 @@ class Program:
         if self.constraints:
             self.constraints.require_finite(self.model, motion)
 
-    def guess(self, times: Array, seed: int = 0, noise: float = NOISE) -> Motion:
-        """The default guess."""
+    def guess(
+        self, times: Array, seed: int = 0, noise: float = NOISE, base: Array | float = 0.0
+    ) -> Motion:
+        """The default guess, which holds the start pose with controls around ``base``."""
         shape = len(times) - 1, self.model.control_count
         values = noise * self.controls.scales * np.random.default_rng(seed).standard_normal(shape)
-        return default_guess(self.engine, times, self.controls, values)
+        return default_guess(self.engine, times, self.controls, base + values)
 
     def _with(self, **changes: Any) -> Program:
         program = copy.copy(self)
-        vars(program).pop("in_joints", None)
+        for derived in ("in_joints", "searched"):
+            vars(program).pop(derived, None)
         vars(program).update({"_remembered": {}, **changes})
         return program

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from cito_sym.checks import Array, Indices
+from cito_sym.dynamics.compensated import Rubbing
 from cito_sym.dynamics.touch import Touch
 from cito_sym.kernels.generate import function
 from cito_sym.kernels.mapped import Mapped
@@ -24,7 +25,7 @@ from cito_sym.symbolic.sensors import CONTACT_SIZES, Sensor, angle_near
 from cito_sym.symbolic.terms import affine
 
 # The order of the sensors' numbers. Those of the last two kinds do not depend on the variables.
-KINDS = ("angle", "angle_rate", *CONTACT_SIZES, "parameter", "reference")
+KINDS = ("angle", "angle_rate", "net_control", *CONTACT_SIZES, "parameter", "reference")
 
 
 class Source(Protocol):
@@ -51,6 +52,8 @@ def sources_of(
     for kind in KINDS[:2]:
         if rows := [sensor.index for sensor in sensors if sensor.kind == kind]:
             sources.append(_Angles(model, np.array(rows), kind == "angle_rate"))
+    if controls := [sensor.index for sensor in sensors if sensor.kind == "net_control"]:
+        sources.append(_NetControls(model, controls))
     sources += [Touch(model, sensor) for sensor in sensors if sensor.kind in CONTACT_SIZES]
     return sources + [_Given(sensor, parameters) for sensor in sensors if sensor.kind in KINDS[-2:]]
 
@@ -116,6 +119,27 @@ def _angle_functions(rates: bool) -> tuple[ca.Function, ca.Function]:
         variables = ca.vertcat(current, previous)
     inputs, slopes = [current, previous, step], ca.gradient(value, variables)
     return function("angle", inputs, [value]), function("angle", inputs, [slopes])
+
+
+class _NetControls:
+    """Controls, less what the model's dry friction takes of them."""
+
+    def __init__(self, model: Model, controls: list[int]) -> None:
+        self._controls, self.size = np.array(controls), len(controls)
+        self._rubbing = Rubbing(model.terms, model.anatomy.actuators, controls)
+        self._rows = np.array([controls.index(k) for k in self._rubbing.controls], dtype=int)
+        self._travels = sparse.coo_array(self._rubbing.travels[:, :-1])
+        rows, columns = self._rows[self._travels.row], self._travels.col
+        own = Pattern(np.arange(self.size), 2 * model.size + self._controls)
+        self.pattern = Pattern.joined([own, *(Pattern(rows, columns + k) for k in (0, model.size))])
+
+    def read(self, model: Model, motion: Motion, first: int, slopes: bool) -> tuple[Array, Array]:
+        motion = motion.since(first)
+        taken, by_speed = self._rubbing.taken(model.terms, model.smoothing, motion)
+        values = motion.controls[:, self._controls]
+        values[:, self._rows] -= taken
+        by_travel = by_speed[:, self._travels.row] * self._travels.data / motion.steps[:, None]
+        return values, np.hstack([np.ones_like(values), -by_travel, by_travel])
 
 
 class _Given:

@@ -88,6 +88,8 @@ def check_formula(formula: Formula, task: Task) -> None:
             _check_contact(sensor, task.model)
         elif sensor.kind in ("angle", "angle_rate"):
             expect(sensor.size == 1 and 0 <= sensor.index < angles, "an angle is out of range")
+        elif sensor.kind == "net_control":
+            expect(sensor.size == 1 and 0 <= sensor.index < count, "a control is out of range")
         else:
             values = {each.name: each.value for each in task.parameters}.get(sensor.name)
             values = values if sensor.values is None else sensor.values

@@ -166,11 +166,11 @@ class Model:
         """
         return [terms for terms in self.terms if terms.kind.name.startswith("ground")]
 
-    def softened(self, factor: float) -> Model:
+    def softened(self, factor: float, most_smoothing: float = MOST_SMOOTHING) -> Model:
         """Barriers ``factor`` times as wide, and smoother friction, at the same resting gaps."""
         if factor == 1:
             return self
-        smoothing = min(factor, MOST_SMOOTHING)
+        smoothing = min(factor, most_smoothing)
         return replace(
             self,
             terms=tuple(terms.softened(factor) for terms in self.terms),

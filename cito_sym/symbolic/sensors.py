@@ -17,9 +17,17 @@ from cito_sym.symbolic.graph import Graph
 from cito_sym.symbolic.smooth import Expression
 
 SensorKind = Literal[
-    "angle", "angle_rate", "contact_force", "slip", "gap", "parameter", "reference"
+    "angle",
+    "angle_rate",
+    "net_control",
+    "contact_force",
+    "slip",
+    "load",
+    "gap",
+    "parameter",
+    "reference",
 ]
-CONTACT_SIZES = {"contact_force": 3, "slip": 4, "gap": 1}
+CONTACT_SIZES = {"contact_force": 3, "slip": 4, "load": 1, "gap": 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +43,11 @@ class Sensor:
     """Some numbers at each node.
 
     "slip" is the sum over the contacts of the load times the sliding velocity, and then the sum of
-    the loads. A parameter's entries are listed column by column.
+    the loads, which "load" is alone. A parameter's entries are listed column by column.
 
     Attributes:
-        index: An angle's row of ``Anatomy.angles``.
+        index: An angle's row of ``Anatomy.angles``, or the control that "net_control" gives less
+            what its joint's dry friction takes.
         name: The body, or the parameter; a "reference" with ``values`` has none.
         others, ground: What the body's contacts are with.
         smoothing: Of a gap, in metres, if that is more than the barriers' width.
