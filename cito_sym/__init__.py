@@ -5,6 +5,8 @@ from cito_sym.api.many import solve_many
 from cito_sym.api.outputs import Solution, Trajectory, load
 from cito_sym.api.simulate import simulate
 from cito_sym.api.solve import solve
+from cito_sym.control.controller import Controller
+from cito_sym.control.mujoco_driver import MujocoDriver
 from cito_sym.dynamics.pair import pair_contact
 from cito_sym.errors import CitoError, CitoWarning
 from cito_sym.export.standalone import casadi_functions, generate_c
@@ -25,9 +27,11 @@ __all__ = [
     "Capsule",
     "CitoError",
     "CitoWarning",
+    "Controller",
     "Cylinder",
     "HeightField",
     "Hull",
+    "MujocoDriver",
     "Problem",
     "Scene",
     "Solution",

@@ -8,8 +8,8 @@ import pytest
 ROOT = Path(__file__).parents[1]
 LAYERS = (
     *("errors", "checks", "cache", "symbolic", "scene", "robots", "kernels", "dynamics", "problem"),
-    *("solver", "planning", "results", "view", "export", "api", "costs", "tasks", "__init__"),
-    *("models", "commands", "cli", "__main__"),
+    *("solver", "planning", "results", "view", "export", "api", "control", "costs", "tasks"),
+    *("__init__", "models", "commands", "cli", "__main__"),
 )
 SOURCES = {
     path.relative_to(base).as_posix(): path.read_text(encoding="utf-8")

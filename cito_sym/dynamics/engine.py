@@ -251,6 +251,7 @@ class Engine(ABC):
         *,
         start: tuple[Array, Array] | None = None,
         cancelled: Indices | None = None,
+        scales: Array | None = None,
     ) -> Rollout:
         """Solve each step in turn, to that l1 residual, from a configuration and velocity.
 
@@ -277,7 +278,7 @@ class Engine(ABC):
         iterations = np.zeros(1, dtype=np.int32)
         solved = self._run(
             "rollout",
-            self._motion(motion, velocity=velocity, help=policy.help),
+            self._motion(motion, velocity=velocity, help=policy.help, scale=scales),
             steering,
             CControlSet(rows=len(controls.bound), **limits),
             float(tolerance),

@@ -14,7 +14,6 @@ from cito_sym.errors import InputError
 from cito_sym.symbolic.hull_pairs import HullPairs
 from cito_sym.symbolic.model import Model, Start
 from cito_sym.symbolic.qpos import SIZES, from_quaternions, qpos_of, spans
-from cito_sym.symbolic.terms import affine
 from cito_sym.symbolic.tree import SLIDER, SWIVEL
 
 
@@ -31,6 +30,15 @@ class Posing:
         self._spans = spans(model.anatomy) if tree else []
         self._speeds = self._spans[-1][2].stop if self._spans else 0 if tree else model.size
         self._engine = None
+        turning = [block.body for block, _, _ in self._spans if block.kind != "scalar"]
+        self._frames = {body: model.anatomy.frame(body) for body in turning}
+        self._axes = {body: frame.pose[3:].toarray() for body, frame in self._frames.items()}
+        hinges = [
+            (rows[block.axis], place.start)
+            for block, place, _ in self._spans
+            if block.kind == "scalar" and (rows := model.anatomy.joint(block.joint).angles)
+        ]
+        self._hinges = np.array(hinges, dtype=int).reshape(-1, 2).T  # in the angles, and in qpos
         if tree and len(tree.kinds):
             bare = replace(tree, terms=(), replaced=0)
             hulls = HullPairs.empty(model.size)
@@ -47,25 +55,38 @@ class Posing:
                 quaternion /= length
         return values
 
+    def checked_speeds(self, qvel: Any) -> Array:
+        """A qvel of the right size."""
+        return self._vector(qvel, "qvel", self._speeds, 1)
+
     def start(self, qpos: Any, qvel: Any = None) -> Start:
         """The state of a qpos and a qvel, by default zero. Its joints hold, but loops may not."""
-        model, engine, qpos = self._model, self._engine, self.checked(qpos)
-        speeds = np.zeros(self._speeds) if qvel is None else qvel
-        qvel = self._vector(speeds, "qvel", self._speeds, 1)
+        qpos, size = self.checked(qpos), self._model.size
+        qvel = np.zeros(self._speeds) if qvel is None else self.checked_speeds(qvel)
+        start = self.in_joints(qpos, qvel, self._model.start.angles)
+        return replace(
+            start, configuration=start.configuration[:size], velocity=start.velocity[:size]
+        )
+
+    def in_joints(self, qpos: Array, qvel: Array, angles: Array) -> Start:
+        """The same from checked values, in the coordinates of ``JointEngine`` if there is a tree.
+
+        Angles that qpos does not hold, such as a free body's heading, come out near ``angles``.
+        """
+        model, engine = self._model, self._engine
         if not model.tree:
             return replace(model.start, configuration=qpos, velocity=qvel)
         if not engine:
             return model.start
         nodes = engine.moved(self._unclosed(engine, qpos)[None])
         rates = engine.rates(nodes, self._directions(engine, nodes[0], qvel)[None])
-        near, anatomy = model.start.angles.copy(), model.anatomy
+        near, anatomy = angles.copy(), model.anatomy
         for block, place, _ in self._spans:
             if block.kind == "planar":
                 near[anatomy.frame(block.body).heading] = qpos[place][2] + block.zero[2]
-            elif block.kind == "scalar" and (rows := anatomy.joint(block.joint).angles):
-                near[rows[block.axis]] = qpos[place][0]
+        near[self._hinges[0]] = qpos[self._hinges[1]]
         (angles,) = anatomy.unwrapped(nodes[:, : model.size], near)
-        return Start(nodes[0, : model.size], rates[0, : model.size], angles, model.start.time)
+        return Start(nodes[0], rates[0], angles, model.start.time)
 
     def _unclosed(self, engine: JointEngine, qpos: Array) -> Array:
         """The start, with each coordinate set, and each ball turned against its parent."""
@@ -78,8 +99,8 @@ class Posing:
             if block.kind == "scalar":
                 node[tree.coordinates[freedom]] = values[0]
                 continue
-            frame, link = self._model.anatomy.frame(block.body), links[freedom]
-            axes = affine(frame.pose[3:], self._model.start.configuration).reshape(3, 3).T
+            frame, link = self._frames[block.body], links[freedom]
+            axes = self._rotation(block.body, self._model.start.configuration)
             if block.kind == "planar":
                 values, old = values + block.zero, self.qpos[place][2] + block.zero[2]
                 cosine, sine = np.cos(values[2] - old), np.sin(values[2] - old)
@@ -103,8 +124,8 @@ class Posing:
             if block.kind == "scalar":
                 directions[freedom] = values[0]
                 continue
-            frame, own = self._model.anatomy.frame(block.body), links == links[freedom]
-            axes = affine(frame.pose[3:], node[: self._model.size]).reshape(3, 3).T
+            frame, own = self._frames[block.body], links == links[freedom]
+            axes = self._rotation(block.body, node)
             if block.kind == "planar":
                 spin, velocity = np.array([0, 0, values[2]]), np.append(values[:2], 0)
                 directions[freedom] = values[2]
@@ -116,6 +137,9 @@ class Posing:
             velocity = velocity + np.cross(spin, axes @ frame.center)
             directions[sliders] = tree.axes[sliders, :3] @ velocity
         return directions
+
+    def _rotation(self, body: str, configuration: Array) -> Array:
+        return (self._axes[body] @ np.append(configuration[: self._model.size], 1)).reshape(3, 3).T
 
     def _vector(self, values: Any, what: str, size: int, column: int) -> Array:
         vector = np.atleast_1d(checks.array(values, what))

@@ -18,10 +18,7 @@ def read_actuators(model: MjcfModel, robot: Robot) -> None:
     """Add a motor for each actuator. Those on one joint, or on one tendon, become one."""
     motors: dict[tuple[str, str], Actuator] = {}
     for index, name in enumerate(model.actuators):
-        group = model.actuator_group[index]
-        if model.disabled("actuation") or (
-            0 <= group < 31 and model.opt.disableactuator >> group & 1
-        ):
+        if model.actuator_disabled(index):
             robot.notes.add("disabled actuators were left out", name)
             continue
         if (target := _target(model, index, robot)) is None:

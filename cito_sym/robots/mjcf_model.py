@@ -59,6 +59,21 @@ class MjcfModel:
             self.opt.enableflags & int(getattr(self._mujoco.mjtEnableBit, f"mjENBL_{flag.upper()}"))
         )
 
+    def actuator_disabled(self, index: int) -> bool:
+        """Whether an actuator is switched off, with all others or with its group."""
+        group = self.actuator_group[index]
+        return self.disabled("actuation") or bool(
+            0 <= group < 31 and self.opt.disableactuator >> group & 1
+        )
+
+    def new_data(self) -> Any:
+        """A ``mujoco.MjData`` of the model."""
+        return self._mujoco.MjData(self._model)
+
+    def call(self, function: str, *arguments: Any) -> None:
+        """Call ``mj_<function>`` with the model and these arguments."""
+        getattr(self._mujoco, f"mj_{function}")(self._model, *arguments)
+
     def unless(self, value: float, *flags: str) -> float:
         """The value, or 0 if any of these features is switched off."""
         return 0.0 if self.disabled(*flags) else float(value)
@@ -72,23 +87,23 @@ class MjcfModel:
 
     def gear(self, actuator: int) -> Array:
         """An actuator's six gears."""
-        return self.actuator_gear[self._first("out", actuator)]
+        return self.actuator_gear[self.first("out", actuator)]
 
     def control_range(self, actuator: int) -> Array:
         """The least and the greatest control of an actuator, which may be infinite."""
-        first = self._first("ctrl", actuator)
+        first = self.first("ctrl", actuator)
         limited = first >= 0 and self.actuator_ctrllimited[first] and not self.disabled("clampctrl")
         return self.actuator_ctrlrange[first] if limited else np.array([-np.inf, np.inf])
 
     def muscle_force(self, actuator: int) -> float:
         """A muscle's force, which is negative, fully active and at rest at ``qpos0``."""
-        out, settings = self._first("out", actuator), self.actuator_gainprm[actuator, :9]
+        out, settings = self.first("out", actuator), self.actuator_gainprm[actuator, :9]
         lengths, acceleration = self.actuator_lengthrange[out], self.actuator_acc0[out]
         return self._mujoco.mju_muscleGain(
             self.actuator_length0[out], 0, lengths, acceleration, settings
         )
 
-    def _first(self, kind: str, actuator: int) -> int:
+    def first(self, kind: str, actuator: int) -> int:
         """An actuator's first control or output. In older releases, each has just one."""
         addresses = getattr(self._model, f"actuator_{kind}adr", None)
         return actuator if addresses is None else int(addresses[actuator])

@@ -45,6 +45,7 @@ WEIGHTS = {
 AT_THE_END = ("velocity", "upright", "height", "posture")  # these also count for one time unit more
 LIFT, LOW = 0.12, 0.045  # how high a foot would like to be, and below which it pays for moving
 BRISK = 0.29  # a slower speed than this is still tracked to the same share of itself
+TIMED = 1.5  # the least factor on the speed's error in a named gait, which cannot quicken its steps
 SWAY = 0.7  # on the trunk's velocity across its way
 UPPER_BODY = 6.0  # on the posture of joints that are in no leg
 STRAIN = 0.1  # on the square of a control, beside that of its torque
@@ -94,6 +95,7 @@ def walk(
 
     command = problem.add_parameter("velocity", wanted), problem.add_parameter("turn", turn)
     terms = _Terms(model, legs, *command)
+    terms.keenness = TIMED if phases else 1.0
     residuals: dict[str, costs.Residual] = {
         "velocity": terms.velocity,
         "upright": terms.upright,
@@ -128,6 +130,8 @@ def walk(
 class _Terms:
     """The residuals that depend on the command or on the ground."""
 
+    keenness = 1.0  # the least factor on the error of the speed
+
     def __init__(self, model: Model, legs: Legged, velocity: Expression, turn: Expression) -> None:
         self._legs, self._velocity, self._turn = legs, ca.vertcat(velocity, 0), turn
         self._terrain = bool((model.hulls.carriers == 0).any() or model.hulls.grids)
@@ -138,7 +142,7 @@ class _Terms:
         legs, wanted = self._legs, self._velocity / self._legs.speed
         error = self._turned(s, self._heading).T @ s.velocity(legs.trunk) / legs.speed - wanted
         speed = ca.sqrt(ca.sumsqr(wanted) + 1e-12)
-        keenness = ca.fmin(ca.fmax(BRISK / speed, 1), 2.5)
+        keenness = ca.fmin(ca.fmax(BRISK / speed, self.keenness), 2.5)
         return SWAY * error + (keenness - SWAY) * wanted * ca.dot(wanted, error) / speed**2
 
     def upright(self, s: CostState) -> Expression:

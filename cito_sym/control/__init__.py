@@ -1,0 +1,1 @@
+"""Running a plan: following it under feedback, replanning, and driving MuJoCo."""

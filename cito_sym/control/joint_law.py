@@ -1,0 +1,85 @@
+"""The controls between two updates: the plan's own, and a servo on the hinges and sliders."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cito_sym.checks import Array
+from cito_sym.control.servo import Servo
+from cito_sym.problem.program import Program
+from cito_sym.problem.start import at_rest
+from cito_sym.symbolic.model import Motion, Start
+from cito_sym.symbolic.qpos import spans
+
+
+class Course(NamedTuple):
+    """Rows at some times: the servoed coordinates, their speeds, and the controls' integrals."""
+
+    times: Array
+    rows: Array
+
+    def at(self, time: float) -> Array:
+        """The row at a time, on a straight line between two. Beyond the ends, it is held."""
+        before = min(max(int(self.times.searchsorted(time)) - 1, 0), len(self.times) - 2)
+        early, late = self.times[before : before + 2]
+        share = min(max((time - early) / (late - early), 0.0), 1.0)
+        return (1 - share) * self.rows[before] + share * self.rows[before + 1]
+
+
+class JointLaw:
+    """It reads qpos and qvel directly, so that it is cheap enough for every step of a simulator.
+
+    Controls that act on anything else, such as a ball joint or a thruster, get no servo.
+
+    Attributes:
+        mobility: The accelerations that the servoed controls give their own joints.
+    """
+
+    def __init__(self, program: Program) -> None:
+        engine, model = program.engine, program.task.model
+        places = np.tile(np.arange(model.size), (4, 1))
+        if model.tree:
+            scalars = [
+                (block.freedom, model.tree.coordinates[block.freedom], qpos.start, qvel.start)
+                for block, qpos, qvel in spans(model.anatomy)
+                if block.kind == "scalar" and block.freedom >= 0
+            ]
+            places = np.array(scalars, dtype=int).reshape(-1, 4).T
+        freedoms, self._coordinates, self._qpos, self._qvel = places
+        rest = at_rest(engine.model, program.task.times[:2])
+        drive = -engine.linearise(rest).matrix()[:, engine.freedoms :].toarray()
+        elsewhere = np.abs(np.delete(drive, freedoms, axis=0)).max(axis=0, initial=0)
+        drive *= elsewhere <= 1e-9 * np.abs(drive).max(axis=0)
+        self._drive, self.mobility = drive[freedoms], drive.T @ engine.inverse_mass(drive)
+        self._servo = Servo(self._drive, self.mobility)
+
+    def speeds(self, qvel: Array) -> Array:
+        """The power of each control of 1."""
+        return qvel[self._qvel] @ self._drive
+
+    def course(self, motion: Motion, measured: Start) -> Course:
+        """What to follow for a motion, moved to begin exactly at the measured state."""
+        places = motion.configurations[:, self._coordinates]
+        places += measured.configuration[self._coordinates] - places[0]
+        rates = np.diff(places, axis=0) / motion.steps[:, None]
+        speeds = np.vstack([measured.velocity[self._coordinates], rates])
+        sums = np.cumsum(motion.controls * motion.steps[:, None], axis=0)
+        rows = np.hstack([places, speeds, np.pad(sums, ((1, 0), (0, 0)))])
+        return Course(measured.time + motion.times, rows)
+
+    def planned(self, course: Course, time: float, duration: float) -> Array:
+        """The course's mean controls over a duration from a time. After its end, its last ones."""
+        time = min(time, course.times[-1] - duration)
+        change = course.at(time + duration) - course.at(time)
+        return change[2 * len(self._qpos) :] / duration
+
+    def feedback(
+        self, course: Course, time: float, qpos: Array, qvel: Array, span: float
+    ) -> tuple[Array, Array]:
+        """The servo's controls; and qvel with the planned speeds in place of the measured ones."""
+        row, count, wanted = course.at(time), len(self._qpos), qvel.copy()
+        wanted[self._qvel] = speeds = row[count : 2 * count] * (time <= course.times[-1])
+        error, drift = row[:count] - qpos[self._qpos], speeds - qvel[self._qvel]
+        return self._servo(error, drift, span), wanted
