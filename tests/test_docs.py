@@ -83,6 +83,17 @@ def test_the_tutorial_leads_from_a_jump_to_a_push_under_feedback():
     assert push.velocity("crate")[:, 0].max() == pytest.approx(0.25, abs=1e-3)
     for plan in (shove, push, names["run"]):
         assert plan.position("crate")[-1, 0] == pytest.approx(0.45, abs=0.005)
+    assert names["data"].body("crate").xpos[0] == pytest.approx(0.45, abs=0.01)
+
+
+def test_the_page_on_mujoco_trots_through_a_push_and_follows_a_plan():
+    names = follow("docs/mujoco.md")
+    assert BLOCK.search(text_of("docs/mujoco.md"))[3] in text_of("examples/go2_in_mujoco.py")
+    time, x, y, z = np.array(names["states"])[:, :4].T
+    assert np.diff(np.interp([2, 3, 4, 6], time, x))[::2] == pytest.approx([0.5, 2], rel=0.1)
+    assert y.max() > 0.1 and z.min() > 0.8 * z[0]
+    planned = names["solution"].trajectory.qpos[-1, 0]
+    assert planned > 0.4 and names["run"].qpos[0] == pytest.approx(planned, rel=0.1)
 
 
 def test_the_page_on_costs_drags_the_crate_and_limits_the_cart():

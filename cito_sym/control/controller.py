@@ -43,8 +43,8 @@ class Controller:
 
     Args:
         problem: Any problem that has controls. The constructor compiles what it needs.
-        horizon: Seconds to look ahead. By default 26 steps, or the problem's horizon if that is
-            less. A step is the problem's ``dt``, or somewhat less for a robot on legs.
+        horizon: Seconds to look ahead. By default 28 steps, or the problem's horizon if that is
+            less. A step is the problem's ``dt``, or 0.7 of it for a robot on legs.
             Raise it if the goal takes preparation, as a swing-up does.
         period: Seconds between updates, rounded to whole steps; by default two.
         iterations: The most SQP iterations in an update. All but the first are taken only while

@@ -60,13 +60,18 @@ class JointLaw:
         return qvel[self._qvel] @ self._drive
 
     def course(self, motion: Motion, measured: Start) -> Course:
-        """What to follow for a motion, moved to begin exactly at the measured state."""
-        places = motion.configurations[:, self._coordinates]
-        places += measured.configuration[self._coordinates] - places[0]
-        rates = np.diff(places, axis=0) / motion.steps[:, None]
+        """What to follow for a motion, moved to begin exactly at the measured state.
+
+        An implicit step moves at its final speed throughout. A real joint does not, and a servo
+        that made it keep up would overshoot the planned speeds. So those are integrated anew.
+        """
+        steps, count = motion.steps[:, None], len(self._qpos)
+        rates = np.diff(motion.configurations[:, self._coordinates], axis=0) / steps
         speeds = np.vstack([measured.velocity[self._coordinates], rates])
-        sums = np.cumsum(motion.controls * motion.steps[:, None], axis=0)
-        rows = np.hstack([places, speeds, np.pad(sums, ((1, 0), (0, 0)))])
+        changes = steps * np.hstack([(speeds[:-1] + speeds[1:]) / 2, motion.controls])
+        sums = np.pad(np.cumsum(changes, axis=0), ((1, 0), (0, 0)))
+        places = measured.configuration[self._coordinates] + sums[:, :count]
+        rows = np.hstack([places, speeds, sums[:, count:]])
         return Course(measured.time + motion.times, rows)
 
     def planned(self, course: Course, time: float, duration: float) -> Array:

@@ -29,8 +29,8 @@ from cito_sym.symbolic.model import Motion, Start
 ACCURACY = 1e-3  # of the force on the lightest part: the residual to which a step is solved
 HOLDING = 6.0  # times the joints' inertia: the stiffness that holds a rollout to the QP's motion
 FADING = 5.0  # steps, in which a start's offset from the old plan falls to 1/e
-SHORT = 0.3  # of the QP's step, if the whole of it fails
-DAMPINGS = 0.005, 3.0  # the least and the most
+LENGTHS = 1.0, 0.3, 0.0  # of the QP's step, in the order in which they are tried
+DAMPINGS = 0.005, 0.2  # the least and the most
 USUAL = 0.25, 0.02  # a change of the value by this share of itself, plus this of its typical size
 SETTLED = 1e-3  # of that size: a smaller rise is no reason to damp more
 FIRMNESS = 1000.0  # on a solve's first penalties, which it would have time to raise
@@ -149,7 +149,7 @@ class Replanner:
         gains: Array | None = step.gains if len(program.controls.bound) else None
         fading = np.exp(-np.arange(len(self._times)) / FADING)
         offsets = np.outer(fading, start.configuration - motion.configurations[0])
-        for length in (1.0, SHORT):
+        for length in LENGTHS:
             target = along(program, motion, length * step.vector)
             aims = program.engine.moved(target.configurations + offsets)
             yield replace(

@@ -15,8 +15,8 @@ from cito_sym.problem.problem import Problem
 from cito_sym.problem.program import Program, Task
 from cito_sym.solver.options import Options
 
-STEPS = 26  # in the default horizon
-LEGGED = 0.85  # of the step that a solve would begin with, since none is halved when a limb buckles
+STEPS = 28  # in the default horizon
+LEGGED = 0.7  # of the step that a solve would begin with, since none is halved when a limb buckles
 
 
 class Window:

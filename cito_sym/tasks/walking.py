@@ -45,7 +45,9 @@ WEIGHTS = {
 AT_THE_END = ("velocity", "upright", "height", "posture")  # these also count for one time unit more
 LIFT, LOW = 0.12, 0.045  # how high a foot would like to be, and below which it pays for moving
 BRISK = 0.29  # a slower speed than this is still tracked to the same share of itself
-TIMED = 1.5  # the least factor on the speed's error in a named gait, which cannot quicken its steps
+# A named gait cannot quicken its steps, so it reaches further and pushes off more gently. It holds
+# its speed with at least this factor on the error, but makes up one beyond PATIENT without haste.
+NAMED, TIMED, PATIENT = {"reach": 3.0, "effort": 1.2}, 2.2, 0.12
 SWAY = 0.7  # on the trunk's velocity across its way
 UPPER_BODY = 6.0  # on the posture of joints that are in no leg
 STRAIN = 0.1  # on the square of a control, beside that of its torque
@@ -95,7 +97,7 @@ def walk(
 
     command = problem.add_parameter("velocity", wanted), problem.add_parameter("turn", turn)
     terms = _Terms(model, legs, *command)
-    terms.keenness = TIMED if phases else 1.0
+    terms.timed, weights = bool(phases), WEIGHTS | (NAMED if phases else {})
     residuals: dict[str, costs.Residual] = {
         "velocity": terms.velocity,
         "upright": terms.upright,
@@ -111,12 +113,13 @@ def walk(
         residuals["level feet"] = terms.level_feet
     if phases:
         residuals["rhythm"] = lambda s: terms.rhythm(s, phases)
+        del residuals["slip"]  # with the steps timed, "landing" keeps the feet still for less work
     else:
         residuals["lift"] = terms.lifts
         if len(legs.feet) == 4:
             residuals["diagonals"] = terms.diagonals
     for name, residual in residuals.items():
-        problem.add_running_cost(residual, WEIGHTS[name], name=name)
+        problem.add_running_cost(residual, weights[name], name=name)
     for name in AT_THE_END:
         problem.add_final_cost(residuals[name], WEIGHTS[name] * legs.time, name=f"final {name}")
     problem.add_final_cost(
@@ -130,7 +133,7 @@ def walk(
 class _Terms:
     """The residuals that depend on the command or on the ground."""
 
-    keenness = 1.0  # the least factor on the error of the speed
+    timed = False  # whether a gait is named
 
     def __init__(self, model: Model, legs: Legged, velocity: Expression, turn: Expression) -> None:
         self._legs, self._velocity, self._turn = legs, ca.vertcat(velocity, 0), turn
@@ -142,7 +145,9 @@ class _Terms:
         legs, wanted = self._legs, self._velocity / self._legs.speed
         error = self._turned(s, self._heading).T @ s.velocity(legs.trunk) / legs.speed - wanted
         speed = ca.sqrt(ca.sumsqr(wanted) + 1e-12)
-        keenness = ca.fmin(ca.fmax(BRISK / speed, self.keenness), 2.5)
+        keenness = ca.fmin(ca.fmax(BRISK / speed, TIMED if self.timed else 1), 2.5)
+        if self.timed:
+            error /= (1 + ca.sumsqr(error) / PATIENT**2) ** 0.25
         return SWAY * error + (keenness - SWAY) * wanted * ca.dot(wanted, error) / speed**2
 
     def upright(self, s: CostState) -> Expression:

@@ -25,6 +25,7 @@ class Settings:
         time_limit: Seconds for each solve.
         iterations: On each side of a ratio of two iteration times.
         peer: The command that runs Crocoddyl on Solo12, or nothing.
+        ilqg: The command of a controller to run beside ours, or nothing; see ``plant.outside``.
     """
 
     product: float
@@ -32,6 +33,7 @@ class Settings:
     time_limit: float | None = None
     iterations: int = 10
     peer: Sequence[str] = ()
+    ilqg: Sequence[str] = ()
 
 
 class Reached(NamedTuple):

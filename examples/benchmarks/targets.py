@@ -20,7 +20,7 @@ from examples.benchmarks.works import ROWS
 
 PROGRAM = "python -m examples.benchmarks.targets"
 COLUMNS = ("Work", "Build", "Target", "Reached", "Products", "Result", "Profile")
-GROUPS = ("tasks", "gripper", "walk")
+GROUPS = ("tasks", "gripper", "walk", "run")
 RESULTS = {True: "met", False: "missed", None: "not shown"}
 AVX2 = "x86-64-v3"
 
@@ -35,6 +35,7 @@ def parser() -> argparse.ArgumentParser:
     add("--seeds", type=int, metavar="N", help="at most N seeds a row; by default the stated ones")
     add("--cpus", nargs="+", metavar="CPU", help=f"default: native, and {AVX2} if there is AVX-512")
     add("--peer", metavar="COMMAND", help="a command or a Python file that times Crocoddyl")
+    add("--ilqg", metavar="COMMAND", help="the same for a controller to run beside ours")
     add("--time-limit", type=float, default=600, metavar="S", help="for each solve (default 600)")
     add("--iterations", type=int, default=10, metavar="N", help="on each side of a ratio")
     return result
@@ -48,12 +49,13 @@ def main(words: list[str]) -> int:
         checks.positive(given.time_limit, "--time-limit")
         if given.seeds is not None:
             checks.count(given.seeds, "--seeds", 1)
-        peer = () if given.peer is None else _command(given.peer)
+        peer = () if given.peer is None else _command(given.peer, "--peer")
+        ilqg = () if given.ilqg is None else _command(given.ilqg, "--ilqg")
     except CitoError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
     about, product = machine.in_words(machine.describe()), probes.matrix_product()
-    settings = Settings(product, given.seeds, given.time_limit, given.iterations, peer)
+    settings = Settings(product, given.seeds, given.time_limit, given.iterations, peer, ilqg)
     print(f"`{shlex.join([*PROGRAM.split(), *words])}`\n\n{about}")
     print(f"One product takes {1e3 * product:.1f} ms.\n\n{markdown(COLUMNS, [])}", flush=True)
     failed = False
@@ -83,15 +85,15 @@ def builds() -> list[str]:
     return ["native", AVX2] if machine.vectors() == "AVX-512" else ["native"]
 
 
-def _command(text: str) -> list[str]:
+def _command(text: str, flag: str) -> list[str]:
     if text.endswith(".py") and Path(text).is_file():
         return [sys.executable, text]
     try:
         words = shlex.split(text)
     except ValueError as error:
-        raise InputError(f"--peer is no command: {error}") from None
+        raise InputError(f"{flag} is no command: {error}") from None
     if not words or not shutil.which(words[0]):
-        raise InputError(f"--peer {text!r} is neither a Python file nor a command that exists")
+        raise InputError(f"{flag} {text!r} is neither a Python file nor a command that exists")
     return words
 
 
