@@ -47,7 +47,9 @@ LIFT, LOW = 0.12, 0.045  # how high a foot would like to be, and below which it 
 BRISK = 0.29  # a slower speed than this is still tracked to the same share of itself
 # A named gait cannot quicken its steps, so it reaches further and pushes off more gently. It holds
 # its speed with at least this factor on the error, but makes up one beyond PATIENT without haste.
+# None of that suits a biped, which falls if its speed runs away.
 NAMED, TIMED, PATIENT = {"reach": 3.0, "effort": 1.2}, 2.2, 0.12
+STAMP = 0.7  # in a named gait, on a low foot's downward speed, beside its horizontal one
 SWAY = 0.7  # on the trunk's velocity across its way
 UPPER_BODY = 6.0  # on the posture of joints that are in no leg
 STRAIN = 0.1  # on the square of a control, beside that of its torque
@@ -97,7 +99,8 @@ def walk(
 
     command = problem.add_parameter("velocity", wanted), problem.add_parameter("turn", turn)
     terms = _Terms(model, legs, *command)
-    terms.timed, weights = bool(phases), WEIGHTS | (NAMED if phases else {})
+    terms.timed, terms.patient = bool(phases), len(phases or ()) > 2
+    weights = WEIGHTS | (NAMED if terms.patient else {})
     residuals: dict[str, costs.Residual] = {
         "velocity": terms.velocity,
         "upright": terms.upright,
@@ -133,7 +136,7 @@ def walk(
 class _Terms:
     """The residuals that depend on the command or on the ground."""
 
-    timed = False  # whether a gait is named
+    timed = patient = False  # whether a gait is named; and for more than two feet
 
     def __init__(self, model: Model, legs: Legged, velocity: Expression, turn: Expression) -> None:
         self._legs, self._velocity, self._turn = legs, ca.vertcat(velocity, 0), turn
@@ -145,8 +148,8 @@ class _Terms:
         legs, wanted = self._legs, self._velocity / self._legs.speed
         error = self._turned(s, self._heading).T @ s.velocity(legs.trunk) / legs.speed - wanted
         speed = ca.sqrt(ca.sumsqr(wanted) + 1e-12)
-        keenness = ca.fmin(ca.fmax(BRISK / speed, TIMED if self.timed else 1), 2.5)
-        if self.timed:
+        keenness = ca.fmin(ca.fmax(BRISK / speed, TIMED if self.patient else 1), 2.5)
+        if self.patient:
             error /= (1 + ca.sumsqr(error) / PATIENT**2) ** 0.25
         return SWAY * error + (keenness - SWAY) * wanted * ca.dot(wanted, error) / speed**2
 
@@ -206,6 +209,9 @@ class _Terms:
                 nearness = ca.exp((self._under(s, foot) - point[2]) / (LOW * legs.height))
                 speed = ca.jtimes(point[:2], s.configuration, s.rate) / legs.speed
                 speeds.append(speed * nearness / np.sqrt(len(foot.rim)))
+                if self.timed:  # an impact costs nothing else, so a foot that is late would stamp
+                    rise = ca.jtimes(point[2], s.configuration, s.rate) / legs.speed
+                    speeds.append(STAMP * ca.fmin(rise, 0) * nearness / np.sqrt(len(foot.rim)))
         return speeds
 
     def _under(self, s: CostState, foot: Foot) -> Expression:
