@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import cached_property
+
 import numpy as np
 
 from cito_sym.planning.keeping import Keeper
 from cito_sym.problem.calming import Calming
 from cito_sym.problem.program import Point, Program
-from cito_sym.solver.assistance import follow, withdraw_assistance
+from cito_sym.solver.assistance import assisted, follow, withdraw_assistance
 from cito_sym.solver.fast import Fast
 from cito_sym.solver.qp import Qp, Step
 from cito_sym.solver.refinement import divisible, subdivide
@@ -106,21 +109,23 @@ class Continuation:
         faded = calming and calming.faded(min(np.log(softness) / np.log(self._widest), 1))
         return self._stated.softened(softness, faded)
 
+    @cached_property
+    def widest(self) -> Program:
+        """The program in which a motion is found."""
+        return self.program(self._widest)
+
     def method(self, exploring: bool) -> Fast:
         """A method with nothing learnt yet."""
         return Fast(self._rate, exploring)
 
     def soften(self, search: Search) -> None:
-        """Widen the barriers, keeping as much of the iterate's beginning as survives that."""
+        """Widen the barriers. What the plan does not survive at once, helping forces bear."""
         if search.program.softness >= self._widest:
             return
-        soft = self.program(self._widest)
-        while not follow(search, soft, "continuation", insist=len(search.point.residuals) == 1):
-            kept, gains = max(len(search.point.residuals) // 3, 1), search.iterate.gains
-            point = search.program.point(search.point.motion.until(kept))
-            search.jump(
-                Iterate(search.program, point, None if gains is None else gains[:kept]), "extension"
-            )
+        if not follow(search, self.widest, "continuation"):
+            held = assisted(self.widest, search.point.motion)
+            search.jump(replace(held, gains=search.iterate.gains), "continuation")
+            withdraw_assistance(search)
 
     def explore(self, search: Search) -> None:
         """Find a motion. If that achieves nothing, bodies may be out of reach: widen further."""

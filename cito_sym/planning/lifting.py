@@ -7,14 +7,14 @@ from dataclasses import replace
 from functools import partial
 
 from cito_sym.dynamics.joint import JointEngine
-from cito_sym.planning.continuation import improve
+from cito_sym.planning.continuation import Continuation, improve
 from cito_sym.planning.keeping import Keeper
 from cito_sym.planning.plan import Checkpoint
 from cito_sym.problem.mesh import SHORTEST_STEP
 from cito_sym.problem.program import Program
 from cito_sym.solver.assistance import assisted, follow, withdraw_assistance
 from cito_sym.solver.qp import Qp, Step
-from cito_sym.solver.search import Iterate, Method, Search
+from cito_sym.solver.search import Iterate, Search
 from cito_sym.solver.stationarity import is_stationary
 
 MARGINS = 0.8, 0.4, 0.2  # of the tolerance, in joint coordinates, at each attempt to lift
@@ -22,20 +22,26 @@ PATIENCE, FEWEST = 500, 10  # iterations after lifting: over (coordinates / free
 REPRICING = 4  # times as many with constraints, whose multipliers the joints' springs shift
 
 
-def begin(
-    stated: Program, searched: Program, start: Checkpoint, keeper: Keeper, method: Method
-) -> Search:
-    """A search from the start: in the searched program, unless it only needs certifying."""
+def begin(stated: Program, stages: Continuation, start: Checkpoint, keeper: Keeper) -> Search:
+    """A search from the start: in joint coordinates, unless it only needs certifying.
+
+    Closing the joints moves a foot by a good part of a stated barrier's width, which can topple a
+    gait. So a feasible start goes straight to the widest barriers, held by helping forces.
+    """
+    exploring = start.exploring and stated.task.model.has_contact
+    searched, method = stages.program(start.softness), stages.method(exploring)
     if stated.in_joints is stated:
         return keeper.search(Iterate(searched, searched.point(start.motion), start.gains), method)
-    whole = start.motion.times[-1] > stated.task.times[-1] - SHORTEST_STEP
-    point = stated.point(start.motion) if whole and start.softness == 1 else None
-    if point and point.usable and point.violation <= keeper.run.options.tolerance:
+    point, projected = stated.point(start.motion), searched.engine.projected(start.motion)
+    if start.softness > 1 or not point.usable or point.violation > keeper.run.options.tolerance:
+        return keeper.search(Iterate(searched, searched.point(projected)), method)
+    if start.motion.times[-1] > stated.task.times[-1] - SHORTEST_STEP:
         search = keeper.search(Iterate(stated, point, start.gains), method)
         if not start.exploring:
             return search
-    projected = searched.point(searched.engine.projected(start.motion))
-    return keeper.search(Iterate(searched, projected), method)
+    search = keeper.search(assisted(stages.widest if exploring else searched, projected), method)
+    withdraw_assistance(search)
+    return search
 
 
 def converge_and_lift(search: Search, stated: Program) -> None:

@@ -24,7 +24,7 @@ def plan_fast(stated: Program, start: Checkpoint, keeper: Keeper) -> Iterate:
     """Search in joint coordinates through ever narrower barriers, then certify in maximal ones."""
     stages = Continuation(stated.searched, keeper)
     exploring = start.exploring and stated.task.model.has_contact
-    search = begin(stated, stages.program(start.softness), start, keeper, stages.method(exploring))
+    search = begin(stated, stages, start, keeper)
     _make_feasible(search)
     guess = keeper.stated or search.iterate
     if search.program is not stated or stated.in_joints is stated:
