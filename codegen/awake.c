@@ -8,13 +8,31 @@
 
 #include "work.h"
 
-static void evaluate(const cito_model *model, const cito_terms *terms, int t, const double *x,
+/* Finds the cell beneath a point, and writes the place and the map's expansion after the point. */
+static void look_up(const cito_terms *terms, double time, double *feature)
+{
+    const int last[] = {terms->map_rows - 4, terms->map_columns - 4};
+    double cell[2], patch[32], *results[] = {feature + 5};
+    const double *arguments[] = {feature, cell, patch, terms->map_settings, &time};
+    for (int k = 0; k < 2; k++) {
+        const double place = (feature[k] - terms->map_settings[k]) / terms->map_settings[2];
+        cell[k] = place > last[k] ? last[k] : place > 0 ? (int)place : 0;
+        feature[3 + k] = feature[k];
+    }
+    const double *corner = terms->map + 2 * ((int)cell[0] * terms->map_columns + (int)cell[1]);
+    for (int k = 0; k < 4; k++) memcpy(patch + 8 * k, corner + 2 * k * terms->map_columns, sizeof patch / 4);
+    terms->map_expansion(arguments, results, NULL, NULL, 0);
+}
+
+static void evaluate(const cito_work *work, const cito_terms *terms, int t, const double *x,
                      cito_point *point)
 {
     const int f = terms->first_feature + t * terms->features;
     const double *arguments[] = {point->feature + f, terms->parameter + t * terms->parameters, NULL};
     double *results[] = {point->value + cito_first_constraint(terms, t), NULL};
-    cito_features(model, f, terms->features, x, 1, point->feature);
+    cito_features(work->model, f, terms->features, x, 1, point->feature);
+    if (terms->map)
+        look_up(terms, work->step.time - (point == &work->before) * work->step.dt, point->feature + f);
     if (terms->equalities || terms->inequalities) terms->constraints(arguments, results, NULL, NULL, 0);
 }
 
@@ -23,7 +41,7 @@ static void rouse(cito_work *work, int group, int t)
     const cito_terms *terms = work->model->terms + group;
     work->awake[terms->first_instance + work->awake_count[group]++] = t;
     work->is_awake[terms->first_instance + t] = 1;
-    evaluate(work->model, terms, t, work->step.previous, &work->before);
+    evaluate(work, terms, t, work->step.previous, &work->before);
 }
 
 /* Wakes whatever acts at x, and returns whether there was any. */
@@ -65,7 +83,7 @@ void cito_locate_previous(cito_work *work)
 
 static void evaluate_all(cito_work *work, const double *x, cito_point *point)
 {
-    CITO_EACH_AWAKE(work, terms, t) evaluate(work->model, terms, t, x, point);
+    CITO_EACH_AWAKE(work, terms, t) evaluate(work, terms, t, x, point);
     cito_pose_features(work->model, x, 1, point->feature);
 }
 

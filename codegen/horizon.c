@@ -14,7 +14,8 @@ cito_step cito_step_of(const cito_model *model, const cito_motion *motion, int s
     cito_step result = {previous, step ? velocity : motion->velocity,
                         motion->control + (size_t)step * (size_t)model->controls,
                         motion->scale ? motion->scale + step * CITO_PARTS : NULL, time[1] - time[0],
-                        motion->help ? motion->help + (size_t)step * (size_t)model->freedoms : NULL, NULL};
+                        motion->help ? motion->help + (size_t)step * (size_t)model->freedoms : NULL, NULL,
+                        time[1]};
     const double frequency = step ? 1 / (time[0] - time[-1]) : 0;
     for (int i = 0; step && i < model->size; i++)
         velocity[i] = (previous[i] - previous[i - model->size]) * frequency;

@@ -29,6 +29,9 @@ typedef struct {
     const int *run_start, *run_column;
     const double *run_box, *guard;
     cito_kernel constraints, gradient, hessian, sensitivity;
+    int map_rows, map_columns; /* of a height map to look up; see symbolic/height_map.py */
+    const double *map, *map_settings;
+    cito_kernel map_expansion;
 } cito_terms;
 
 enum { CITO_HINGE, CITO_SLIDER, CITO_SWIVEL };
@@ -82,6 +85,7 @@ typedef struct {
     double dt;
     const double *help;
     const cito_servo *servo; /* sets `control` while the step is solved; or NULL */
+    double time;             /* at its end; only a height map reads it */
 } cito_step;
 
 enum { CITO_OK, CITO_NO_CONVERGENCE, CITO_INFEASIBLE, CITO_NO_ROOM };

@@ -118,6 +118,7 @@ def test_the_page_on_walking_plans_each_walk():
     walks = [each for each in names.values() if isinstance(each, cito.Solution)]
     assert {each.status for each in walks} == {"converged"}
     assert names["solution"].trajectory.qpos[-1, 0] > 0.8
+    assert names["climb"].trajectory.position("FL_foot")[-1, 2] > 0.12
 
 
 def test_the_page_on_modelling_prints_what_its_comments_say(capsys):

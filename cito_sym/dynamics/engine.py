@@ -38,6 +38,7 @@ from cito_sym.kernels.contact_curvature import term_curvature, vertex_curvature
 from cito_sym.kernels.generate import Kernels, band, kernels
 from cito_sym.kernels.sources import driver_unit
 from cito_sym.kernels.threads import together
+from cito_sym.symbolic.height_map import expansion
 from cito_sym.symbolic.model import Model, Motion, Start
 from cito_sym.symbolic.terms import Kind, Terms
 
@@ -86,7 +87,7 @@ def _unit(kind: Kind) -> Unit:
 
 @cache
 def _shared_unit() -> Unit:
-    return Unit({"kernels.c": c_source([band(), vertex_curvature()])})
+    return Unit({"kernels.c": c_source([band(), vertex_curvature(), expansion()])})
 
 
 def _curvature_kernels(model: Model, libraries: list[Any]) -> list[CTermCurvature]:
@@ -313,7 +314,11 @@ class Engine(ABC):
     def _bind(self, model: Model) -> None:
         flat, self.model = self._tables.varied(model), model
         self._terms = [
-            CTerms(**fields, **{name: getattr(library, name) for name in Kernels._fields})
+            CTerms(
+                **fields,
+                **{name: getattr(library, name) for name in Kernels._fields},
+                map_expansion=self._shared.height_map,
+            )
             for fields, library in zip(flat.terms, self._kernels, strict=True)
         ]
         terms = (CTerms * len(self._terms))(*self._terms)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from cito_sym.dynamics.guards import Guards, guards_of
 from cito_sym.symbolic.model import Model
-from cito_sym.symbolic.terms import Role
+from cito_sym.symbolic.terms import Role, Terms
 
 Fields = dict[str, Any]
 
@@ -43,7 +43,7 @@ class Tables:
             "reach": float(np.max(2 * (eps + pad) / np.sqrt(1 - eps), initial=0.0)),
         }
         terms = [
-            own | guards.fields(group.barriers) if guards else own
+            own | (guards.fields(group.barriers) if guards else {}) | _map_fields(group, model)
             for own, guards, group in zip(self.terms, self.guards, model.terms, strict=True)
         ]
         return Tables(self.model | fields, terms, self.guards)
@@ -106,6 +106,14 @@ def tables(model: Model) -> Tables:
         "depth": np.concatenate([[], *(grid.ravel() for grid in hulls.grids)]),
     }
     return Tables(fields, terms, [guards_of(group) for group in model.terms]).varied(model)
+
+
+def _map_fields(terms: Terms, model: Model) -> Fields:
+    if not (surface := terms.height_map):
+        return {}
+    (rows, columns, _), settings = surface.heights.shape, surface.settings(model.start.time)
+    heights = _reals(surface.heights)
+    return {"map_rows": rows, "map_columns": columns, "map": heights, "map_settings": settings}
 
 
 def _reals(values: Any) -> np.ndarray:

@@ -38,6 +38,8 @@ class CTerms(Struct):
         (c_void_p, "parameter control"),
         (c_int, "runs"),
         (c_void_p, "run_start run_column run_box guard constraints gradient hessian sensitivity"),
+        (c_int, "map_rows map_columns"),
+        (c_void_p, "map map_settings map_expansion"),
     )
 
 

@@ -45,6 +45,7 @@ def term_curvature(kind: Kind) -> tuple[ca.Function, Indices]:
     energy = context[0] * ca.substitute(parts.dissipation, names, ca.vertcat(*values))
     both, power = ca.vertcat(moved, earlier), ca.dot(pull, ca.gradient(energy, moved))
     used = np.flatnonzero(ca.which_depends(power, both, 2)).astype(np.int32)
+    used = used[used % kind.sizes.current < 3] if kind.name == "ramp" else used  # its point
     used = used if len(used) <= MOST_VARIABLES else used[:0]
     hessian = ca.hessian(power, both[used.tolist()])[0] if len(used) else ca.SX(1, 1)
     hessian = ca.substitute(hessian, both, ca.vertcat(s.current - s.previous, s.previous))

@@ -7,92 +7,27 @@ from functools import cached_property
 
 import numpy as np
 
+from cito_sym.planning.improving import Progress, has_lost, improve
 from cito_sym.planning.keeping import Keeper
+from cito_sym.planning.ramps import Ramps
 from cito_sym.problem.calming import Calming
-from cito_sym.problem.program import Point, Program
+from cito_sym.problem.program import Program
 from cito_sym.solver.assistance import assisted, follow, withdraw_assistance
 from cito_sym.solver.fast import Fast
-from cito_sym.solver.qp import Qp, Step
 from cito_sym.solver.refinement import divisible, subdivide
 from cito_sym.solver.revision import pending
-from cito_sym.solver.run import Stop
-from cito_sym.solver.search import Iterate, Search, setback
-from cito_sym.solver.sqp import Finished, adaptive_sqp, halve_crossings
+from cito_sym.solver.search import Iterate, Search
+from cito_sym.solver.towing import towed
+from cito_sym.symbolic.model import Motion
 
 STRIDES = 0.03, 0.5  # the shortest and the longest stage, in the logarithm of the softness
-RETURNS = 3  # to a stage's best plan, after which the search goes on from where it is
 NUDGE = 1e-4  # of a stage, for the residuals' derivative along it
 UNAIDED_STRIDES = 0.05, 0.25
 EXPLORATION = 150, 8, 0.03  # as the arguments of Progress
 BETWEEN = 10, 2, 0.05
+LANDING = 30, 3, 0.1  # once the ramps are gone
 LITTLE = 0.1  # of the typical objective
 WIDER = 4, 16  # on the softness, if exploration gains less than that
-
-
-class Progress:
-    """A stage's stop test: ``most`` iterations, or too little gained in the last ``patience``.
-
-    What the constraints' prices have yet to rise by counts as a gain.
-    """
-
-    def __init__(self, most: int, patience: int, least: float) -> None:
-        self._most, self._patience, self._least = most, patience, least
-        self._points: list[Point] = []
-        self._count = 0
-
-    def __call__(self, search: Search, qp: Qp, step: Step) -> bool:
-        self._points = [*self._points[-self._patience - 1 :], search.point]
-        self._count += 1
-        if self._count > self._most:
-            return True
-        seen, flat = list(map(search.value, self._points)), 0.003 * search.run.options.tolerance
-        enough, owed = self._least * (abs(seen[-1]) + 0.01 * search.scale), pending(search)
-        if search.stationarity < flat * search.scale and owed <= enough:
-            return True
-        if len(seen) > self._patience > 2 and seen[-2] - seen[-1] > seen[-3] - seen[-2]:
-            return False  # gathering pace, as when it leaves a saddle
-        earlier = seen[-1 - self._patience] if len(seen) > self._patience else np.inf
-        return (abs(earlier - seen[-1]) + owed if owed else earlier - seen[-1]) < enough
-
-
-def improve(search: Search, finished: Finished) -> None:
-    """Improve the iterate in its own program. A stall here only ends the stage.
-
-    Halving a step that is close to buckling can topple a gait. The search then goes back to the
-    best plan that it had, and lets the steps come closer to buckling.
-    """
-    best, returns = None, RETURNS
-
-    def lost_or_finished(search: Search, qp: Qp, step: Step) -> bool:
-        nonlocal best
-        if search.point.violation <= search.run.options.tolerance and (
-            not best or search.value() <= search.value(best.point)
-        ):
-            best = search.iterate
-        return lost() or finished(search, qp, step)
-
-    def lost() -> bool:
-        if best is None or not returns:
-            return False
-        return _lost(search, best)
-
-    try:
-        adaptive_sqp(search, lost_or_finished)
-        while lost() and best:
-            returns -= 1
-            search.restart(search.method.bolder())
-            search.jump(best, "subdivision")
-            adaptive_sqp(search, lost_or_finished)
-        while halve_crossings(search):
-            adaptive_sqp(search, Progress(0, 0, 0))
-    except Stop as stop:
-        if stop.status != "stalled" or not (best or search.point.usable):
-            raise
-        search.restart(search.method.afresh())
-        if best and (lost() or not search.point.usable):
-            search.jump(best, "subdivision")
-        while search.program.assistance:
-            withdraw_assistance(search)
 
 
 class Continuation:
@@ -102,12 +37,15 @@ class Continuation:
         self._stated, self._keeper, self._widest = stated, keeper, keeper.run.options.softness
         self._rate = keeper.scale / stated.task.times[-1]
         self._calming = Calming.of(stated.engine, self._rate) if self._widest > 1 else None
+        planned = stated.task.times[-1] / 2 if keeper.run.window else 0.0
+        self._ramps = Ramps.of(stated, planned) if self._widest > 1 else None
 
     def program(self, softness: float) -> Program:
-        """The program of one stage. Its calming fades with the logarithm of the softness."""
+        """The program of one stage. Calming fades with the softness, and ramps end at once."""
         calming = self._calming
         faded = calming and calming.faded(min(np.log(softness) / np.log(self._widest), 1))
-        return self._stated.softened(softness, faded)
+        ramps = self._ramps if softness >= self._widest else None
+        return (ramps.program if ramps else self._stated).softened(softness, faded)
 
     @cached_property
     def widest(self) -> Program:
@@ -118,12 +56,19 @@ class Continuation:
         """A method with nothing learnt yet."""
         return Fast(self._rate, exploring)
 
+    def held(self, program: Program, motion: Motion) -> Iterate:
+        """A motion of a narrower program in the widest one, held in place by helping forces."""
+        if self._ramps:
+            nodes = self._ramps.carried(motion, program.model, self.widest.model)
+            motion = replace(motion, configurations=nodes)
+        return assisted(self.widest, motion)
+
     def soften(self, search: Search) -> None:
         """Widen the barriers. What the plan does not survive at once, helping forces bear."""
         if search.program.softness >= self._widest:
             return
-        if not follow(search, self.widest, "continuation"):
-            held = assisted(self.widest, search.point.motion)
+        held = self.held(search.program, search.point.motion)
+        if not follow(search, self.widest, "continuation", insist=not held.point.usable):
             search.jump(replace(held, gains=search.iterate.gains), "continuation")
             withdraw_assistance(search)
 
@@ -154,6 +99,8 @@ class Continuation:
         fails, the plan is first improved where it is, then put on a finer mesh, then forced on.
         """
         search.restart(search.method.settled())
+        if self._leave_ramps(search):
+            improve(search, Progress(*LANDING))
         (shortest, longest), remedies = STRIDES, [_improve_further, _halve_all]
         stride = longest
         while search.program.softness > 1:
@@ -161,7 +108,7 @@ class Continuation:
             if self._narrow(search, stride, shortest, insist):
                 if search.program.softness > 1:
                     improve(search, Progress(*BETWEEN))
-                if insist or not _lost(search, kept):
+                if insist or not has_lost(search, kept):
                     stride = min(1.5 * stride, longest)
                     continue
                 search.restart(search.method.afresh())
@@ -172,6 +119,9 @@ class Continuation:
 
     def sharpen_unaided(self, search: Search) -> None:
         """The same with no SQP steps between the stages, and in one stage if time is short."""
+        self._leave_ramps(search)
+        while search.program.assistance:
+            withdraw_assistance(search)
         search.adopt(None, None)  # the QP's gains would go stale; tracking gains are found afresh
         shortest, stride = UNAIDED_STRIDES
         while search.program.softness > 1:
@@ -183,17 +133,22 @@ class Continuation:
             else:
                 stride = max(stride / 2.5, shortest)
 
+    def _leave_ramps(self, search: Search) -> bool:
+        """Go on without the ramps, if there are any, and with help."""
+        old, motion = search.program, search.point.motion
+        if not self._ramps or old.softness < self._widest:
+            return False
+        new = self.program(self._widest ** (1 - NUDGE))
+        nodes = self._ramps.carried(motion, old.model, new.model)
+        search.jump(towed(search, new, nodes), "continuation")
+        return True
+
     def _narrow(self, search: Search, stride: float, shortest: float, insist: bool) -> bool:
         softness = search.program.softness * float(np.exp(-stride))
         softness, old = softness if softness > np.exp(shortest) else 1.0, search.program
         nudged = self.program(old.softness + NUDGE * (softness - old.softness))
         drift = (nudged.engine.residuals(search.point.motion)[0] - search.point.residuals) / NUDGE
         return follow(search, self.program(softness), "continuation", insist, drift)
-
-
-def _lost(search: Search, kept: Iterate) -> bool:
-    value = search.value(kept.point)
-    return search.value() > value + setback(value, search.scale)
 
 
 def _improve_further(search: Search) -> None:

@@ -7,7 +7,8 @@ from dataclasses import replace
 from functools import partial
 
 from cito_sym.dynamics.joint import JointEngine
-from cito_sym.planning.continuation import Continuation, improve
+from cito_sym.planning.continuation import Continuation
+from cito_sym.planning.improving import improve
 from cito_sym.planning.keeping import Keeper
 from cito_sym.planning.plan import Checkpoint
 from cito_sym.problem.mesh import SHORTEST_STEP
@@ -39,7 +40,8 @@ def begin(stated: Program, stages: Continuation, start: Checkpoint, keeper: Keep
         search = keeper.search(Iterate(stated, point, start.gains), method)
         if not start.exploring:
             return search
-    search = keeper.search(assisted(stages.widest if exploring else searched, projected), method)
+    held = stages.held(searched, projected) if exploring else assisted(searched, projected)
+    search = keeper.search(held, method)
     withdraw_assistance(search)
     return search
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from cito_sym.planning.continuation import Continuation, Progress, improve
+from cito_sym.planning.continuation import Continuation
+from cito_sym.planning.improving import Progress, improve
 from cito_sym.planning.keeping import Keeper
 from cito_sym.planning.lifting import begin, converge_and_lift
 from cito_sym.planning.meshing import choose_mesh

@@ -27,6 +27,7 @@ from cito_sym.problem.objective import Cost, Objective
 from cito_sym.problem.tracking import Tracker
 from cito_sym.symbolic.model import MOST_SMOOTHING, Model, Motion, Start
 from cito_sym.symbolic.sensors import Parameter
+from cito_sym.symbolic.terms import Terms
 
 NOISE = 0.01
 GRADUAL_SMOOTHING = 2.0  # the most on friction's smoothing: with more, a body sinks out of a grip
@@ -149,6 +150,10 @@ class Program:
         most = GRADUAL_SMOOTHING if self.task.gradual else MOST_SMOOTHING
         engine = self.engine.varied(self.model.softened(factor, most))
         return self._with(engine=engine, softness=factor, calming=calming)
+
+    def with_terms(self, terms: tuple[Terms, ...]) -> Program:
+        """The program whose model has these further terms."""
+        return self._with(engine=self.engine.with_terms(terms))
 
     def continued(self, motion: Motion) -> Program:
         """The program that starts where this motion ends."""

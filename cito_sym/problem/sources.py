@@ -20,12 +20,13 @@ from cito_sym.kernels.generate import function
 from cito_sym.kernels.mapped import Mapped
 from cito_sym.kernels.products import Pattern, Product
 from cito_sym.problem import mesh
+from cito_sym.problem.relief import reliefs
 from cito_sym.symbolic.model import Model, Motion
-from cito_sym.symbolic.sensors import CONTACT_SIZES, Sensor, angle_near
+from cito_sym.symbolic.sensors import CONTACT_SIZES, RELIEFS, Sensor, angle_near
 from cito_sym.symbolic.terms import affine
 
 # The order of the sensors' numbers. Those of the last two kinds do not depend on the variables.
-KINDS = ("angle", "angle_rate", "net_control", *CONTACT_SIZES, "parameter", "reference")
+KINDS = ("angle", "angle_rate", "net_control", *CONTACT_SIZES, *RELIEFS, "parameter", "reference")
 
 
 class Source(Protocol):
@@ -55,6 +56,7 @@ def sources_of(
     if controls := [sensor.index for sensor in sensors if sensor.kind == "net_control"]:
         sources.append(_NetControls(model, controls))
     sources += [Touch(model, sensor) for sensor in sensors if sensor.kind in CONTACT_SIZES]
+    sources += reliefs(model, [sensor for sensor in sensors if sensor.kind in RELIEFS])
     return sources + [_Given(sensor, parameters) for sensor in sensors if sensor.kind in KINDS[-2:]]
 
 

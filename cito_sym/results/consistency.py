@@ -17,7 +17,7 @@ from cito_sym.symbolic.anatomy import Anatomy
 from cito_sym.symbolic.barriers import Barrier
 from cito_sym.symbolic.hull_pairs import MAX_CELL_PAIRS, HullPairs, PairParameters
 from cito_sym.symbolic.model import Model, Motion
-from cito_sym.symbolic.sensors import CONTACT_SIZES, Formula, Sensor
+from cito_sym.symbolic.sensors import CONTACT_SIZES, RELIEFS, Formula, Sensor
 from cito_sym.symbolic.terms import Formulas, Symbols, Terms
 
 FEATURE_ROWS = {"travel": 6, "rotation": 18}
@@ -86,6 +86,14 @@ def check_formula(formula: Formula, task: Task) -> None:
     for sensor in formula.sensors:
         if sensor.kind in CONTACT_SIZES:
             _check_contact(sensor, task.model)
+        elif sensor.kind in RELIEFS:
+            sized = (
+                sensor.size == RELIEFS[sensor.kind]
+                and 0 < sensor.smoothing < np.inf
+                and np.isfinite(sensor.floor)
+            )
+            expect(sized and sensor.values is not None, "a reading of the terrain is malformed")
+            _table(sensor.values, (3, size + 1), "the place where the terrain is read")
         elif sensor.kind in ("angle", "angle_rate"):
             expect(sensor.size == 1 and 0 <= sensor.index < angles, "an angle is out of range")
         elif sensor.kind == "net_control":

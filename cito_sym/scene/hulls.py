@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linprog, nnls
@@ -99,6 +101,15 @@ def least_distance(rows: Array, bounds: Array) -> Array | None:
     target = np.eye(len(system))[-1]
     residual = system @ nnls(system, target, maxiter=30 * (len(rows) + 10))[0] - target
     return None if residual[-1] > -1e-13 else -residual[:-1] / residual[-1]
+
+
+@cache
+def spread_directions(count: int = 300) -> Array:
+    """Unit vectors spread evenly over the sphere, one a row."""
+    index = np.arange(count) + 0.5
+    z, angle = 1 - 2 * index / count, np.pi * (1 + np.sqrt(5)) * index
+    level = np.sqrt(1 - z**2)
+    return np.column_stack([level * np.cos(angle), level * np.sin(angle), z])
 
 
 def _wide_tetrahedron(points: Array) -> list[int]:

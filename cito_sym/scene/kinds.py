@@ -17,7 +17,7 @@ from cito_sym.symbolic.smooth import (
     smooth_atan2,
     smooth_norm,
 )
-from cito_sym.symbolic.terms import Formulas, Kind, Role, Symbols
+from cito_sym.symbolic.terms import LOOKED_UP, Formulas, Kind, Role, Symbols
 
 Definition = Callable[[Symbols], Formulas]
 
@@ -375,6 +375,24 @@ def ground_ball(s: Symbols) -> Formulas:
 def ground_ellipsoid(s: Symbols) -> Formulas:
     """An ellipsoid, given by its centre, its two longest axes, and its radii, longest first."""
     return _on_ground(s)
+
+
+@_kind("proximity", features=3 + LOOKED_UP, parameters=2, inequalities=1)
+def ramp(s: Symbols) -> Formulas:
+    """A point on a surface that is looked up beneath it. The parameters are those of ``ground``."""
+
+    def surface(features: Expression) -> tuple[Expression, Expression]:
+        away, slope = features[:2] - features[3:5], features[6:8]
+        bend = ca.reshape(features[[8, 9, 9, 10]], 2, 2) @ away
+        return features[5] + ca.dot(away, slope + bend / 2), ca.vertcat(-slope - bend, 1)
+
+    friction, smoothing = ca.vertsplit(s.parameters)
+    normal, velocity = surface(s.previous)[1], s.rate[:3]
+    sliding = velocity - normal * ca.dot(normal, velocity) / ca.sumsqr(normal)
+    return Formulas(
+        inequalities=s.current[2] - surface(s.current)[0],
+        dissipation=friction * s.loads * smooth_norm(sliding, smoothing * s.smoothing),
+    )
 
 
 @_kind("steep", features=2, parameters=2)

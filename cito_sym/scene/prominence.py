@@ -7,14 +7,13 @@ far above its resting gap, and each costs time. So wide barriers keep only the p
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
 from cito_sym.checks import Array
+from cito_sym.scene.hulls import spread_directions
 from cito_sym.symbolic.terms import Terms, affine
 
-DIRECTIONS = 300
 FINEST = 1e-4  # metres
 
 
@@ -31,18 +30,10 @@ def with_prominence(terms: Terms, configuration: Array) -> Terms:
 
 def _prominence(points: Array) -> Array:
     """How far each point stands out of the hull of those that stand out further."""
-    heights, result = (points - points.mean(axis=0)) @ _directions(), np.zeros(len(points))
+    heights, result = (points - points.mean(axis=0)) @ spread_directions().T, np.zeros(len(points))
     furthest, outline = heights.argmax(axis=0), heights.max(axis=0)
-    reached = np.full(DIRECTIONS, -np.inf)
+    reached = np.full(len(outline), -np.inf)
     while (gaps := outline - reached).max() > FINEST:
         chosen = furthest[gaps.argmax()]
         result[chosen], reached = gaps.max(), np.maximum(reached, heights[chosen])
     return result
-
-
-@cache
-def _directions() -> Array:
-    """Unit vectors spread evenly over the sphere, one a column."""
-    index = np.arange(DIRECTIONS) + 0.5
-    z, angle = 1 - 2 * index / DIRECTIONS, np.pi * (1 + np.sqrt(5)) * index
-    return np.array([np.sqrt(1 - z**2) * np.cos(angle), np.sqrt(1 - z**2) * np.sin(angle), z])

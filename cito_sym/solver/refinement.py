@@ -16,7 +16,7 @@ PAPER_THRESHOLD = 0.01
 SHORTEST = 2.0**-12  # of the first mesh's step
 SHORTEST_SOFT = 2.0**-8
 NEARLY = 2.2  # on the buckling limit: once any step is below it, those below this go with it
-WIDESPREAD = 0.12  # of the horizon: once so much of it needs halving, all of it is halved
+WIDESPREAD = 0.25  # of the horizon: once so much of it needs halving, all of it is halved
 MOST_GROWTH = 32  # in the number of steps
 
 

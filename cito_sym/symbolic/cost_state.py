@@ -14,7 +14,7 @@ from cito_sym.errors import InputError
 from cito_sym.symbolic.barriers import STANDARD_GRAVITY
 from cito_sym.symbolic.graph import Graph
 from cito_sym.symbolic.model import Model
-from cito_sym.symbolic.sensors import CONTACT_SIZES, Sensor, SensorKind, angle_near
+from cito_sym.symbolic.sensors import CONTACT_SIZES, RELIEFS, Sensor, SensorKind, angle_near
 from cito_sym.symbolic.smooth import Expression
 from cito_sym.symbolic.state import State, trace
 
@@ -103,6 +103,16 @@ class CostState(State):
                 f"have shape {shape}"
             )
         return self._sensed(Sensor("reference", shape[1], name=name, times=instants, values=table))
+
+    def _relief(
+        self, kind: SensorKind, body: str, point: ArrayLike, height: float, floor: float
+    ) -> Expression:
+        """A picture of the terrain beneath a point of a body, for a robot of this height."""
+        pose = self._anatomy.frame(body).pose.toarray().reshape(4, 3, -1)
+        place = np.tensordot(np.append(1, point), pose, 1)
+        return self._sensed(
+            Sensor(kind, RELIEFS[kind], smoothing=height, values=place, floor=floor)
+        )
 
     def _angle(self, index: int) -> Expression:
         angle = self._sensed(Sensor("angle", index=index))

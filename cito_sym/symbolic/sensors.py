@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Literal, Protocol
 
 import casadi as ca
+import numpy as np
 
 from cito_sym.checks import Array
 from cito_sym.symbolic.graph import Graph
@@ -24,10 +25,15 @@ SensorKind = Literal[
     "slip",
     "load",
     "gap",
+    "bed",
+    "cover",
+    "edges",
+    "trend",
     "parameter",
     "reference",
 ]
 CONTACT_SIZES = {"contact_force": 3, "slip": 4, "load": 1, "gap": 1}
+RELIEFS = {"bed": 1, "cover": 1, "edges": 1, "trend": 3}  # see problem/relief.py
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +56,11 @@ class Sensor:
             what its joint's dry friction takes.
         name: The body, or the parameter; a "reference" with ``values`` has none.
         others, ground: What the body's contacts are with.
-        smoothing: Of a gap, in metres, if that is more than the barriers' width.
-        times, values: A reference's rows, and when each holds.
+        smoothing: Of a gap, in metres, if that is more than the barriers' width. For a
+            picture of the terrain, the robot's height.
+        times, values: A reference's rows, and when each holds. For a picture of the terrain, the
+            values are three feature rows: the point beneath which it is read.
+        floor: The height at which the robot starts, for a picture of the terrain.
     """
 
     kind: SensorKind
@@ -63,11 +72,13 @@ class Sensor:
     smoothing: float = 0.0
     times: Array | None = None
     values: Array | None = None
+    floor: float = 0.0
 
     @property
     def key(self) -> Hashable:
         """Equal for sensors that read the same."""
-        return id(self) if self.kind == "reference" else tuple(vars(self).values())
+        fields = vars(self).values()
+        return tuple(each.tobytes() if isinstance(each, np.ndarray) else each for each in fields)
 
 
 class Formula(Protocol):

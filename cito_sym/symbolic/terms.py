@@ -19,10 +19,12 @@ from scipy import sparse
 from cito_sym.checks import Array, Indices
 from cito_sym.symbolic.barriers import Barrier, soften
 from cito_sym.symbolic.graph import Graph
+from cito_sym.symbolic.height_map import ORDERS, HeightMap
 from cito_sym.symbolic.interpreter import interpret
 from cito_sym.symbolic.smooth import Expression
 
 Role = Literal["smooth", "steep", "proximity"]
+LOOKED_UP = 2 + len(ORDERS)
 BLUR = 0.3  # of what a barrier has been widened by: corners less prominent than this fade
 FADE = 3.0  # how far their barrier sinks, for each metre of prominence that they lack
 
@@ -126,6 +128,8 @@ class Terms:
     Attributes:
         prominence: For corners, how far each stands out of its body, in metres. Wide barriers
             leave out those that hardly do. It only guides the search, so it is not saved.
+        height_map: A surface, likewise. The loops look it up beneath an instance's first three
+            features, and write the next ``LOOKED_UP``: that place, and the surface's expansion.
     """
 
     kind: Kind
@@ -135,6 +139,7 @@ class Terms:
     controls: Indices
     barriers: Array
     prominence: Array | None = field(default=None, compare=False, metadata={"saved": False})
+    height_map: HeightMap | None = field(default=None, compare=False, metadata={"saved": False})
 
     def softened(self, factor: float) -> Terms:
         """The same terms with wider inequality barriers."""

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cito_sym import checks, costs
+from cito_sym.checks import Array
 from cito_sym.dynamics.joint import JointEngine
 from cito_sym.errors import InputError
 from cito_sym.planning.meshing import longest_step
@@ -41,6 +42,7 @@ WEIGHTS = {
     "feet down": 5.0,
     "diagonals": 10.0,
     "reach": 8.0,
+    "footholds": 0.3,
 }
 AT_THE_END = ("velocity", "upright", "height", "posture")  # these also count for one time unit more
 LIFT, LOW = 0.12, 0.045  # how high a foot would like to be, and below which it pays for moving
@@ -56,6 +58,8 @@ STRAIN = 0.1  # on the square of a control, beside that of its torque
 STRONGEST = 2.0  # no torque need be greater than this
 STEP, PERIOD = 0.11, 2.3  # the longest time step; the period of a named gait
 STRIDE = 0.3  # on the difference of two strides, beside that of the feet's heights
+MOST_LAG, MOST_TILT = 25.0, 45.0  # per cent and degrees, for a plan that does what was asked
+LEVEL = np.eye(3)
 STANDING = 3.0  # for how long the robot must be able to hold its pose
 
 
@@ -69,7 +73,8 @@ def walk(
     """The problem of walking from the start pose, for any robot that stands on its feet.
 
     The trunk, the feet, the time step and the weights follow from the robot's joints, shapes,
-    masses and efforts. Heights are measured from whatever static shapes lie underfoot.
+    masses and efforts. It follows whatever static shapes lie underfoot, up and down steps as
+    well. If it makes less way than asked, or falls over, ``Solution.shortfalls`` says so.
 
     Args:
         robot: A scene with a free-standing robot in a standing pose, and a ground or a terrain.
@@ -114,6 +119,8 @@ def walk(
     }
     if any(foot.flat for foot in legs.feet):
         residuals["level feet"] = terms.level_feet
+    if terms.terrain:
+        residuals["footholds"] = terms.footholds
     if phases:
         residuals["rhythm"] = lambda s: terms.rhythm(s, phases)
         del residuals["slip"]  # with the steps timed, "landing" keeps the feet still for less work
@@ -130,6 +137,8 @@ def walk(
         WEIGHTS["feet down"] * legs.time,
         name="feet down",
     )
+    problem._add_aim("the error of the mean velocity", terms.lag, MOST_LAG, "%", "mean")
+    problem._add_aim("the trunk's tilt", terms.tilt, MOST_TILT, "degrees", "worst")
     return problem
 
 
@@ -140,13 +149,15 @@ class _Terms:
 
     def __init__(self, model: Model, legs: Legged, velocity: Expression, turn: Expression) -> None:
         self._legs, self._velocity, self._turn = legs, ca.vertcat(velocity, 0), turn
-        self._terrain = bool((model.hulls.carriers == 0).any() or model.hulls.grids)
+        self.terrain = bool((model.hulls.carriers == 0).any() or model.hulls.grids)
         self._heading = float(legs.start.heading(legs.trunk)[0])
         self._floor = float(np.mean([foot.floor for foot in legs.feet]))
 
     def velocity(self, s: CostState) -> Expression:
         legs, wanted = self._legs, self._velocity / self._legs.speed
-        error = self._turned(s, self._heading).T @ s.velocity(legs.trunk) / legs.speed - wanted
+        velocity = s.velocity(legs.trunk)
+        velocity[2] -= ca.dot(self._trend(s)[1:], velocity[:2])
+        error = self._turned(s, self._heading).T @ velocity / legs.speed - wanted
         speed = ca.sqrt(ca.sumsqr(wanted) + 1e-12)
         keenness = ca.fmin(ca.fmax(BRISK / speed, TIMED if self.patient else 1), 2.5)
         if self.patient:
@@ -154,7 +165,26 @@ class _Terms:
         return SWAY * error + (keenness - SWAY) * wanted * ca.dot(wanted, error) / speed**2
 
     def upright(self, s: CostState) -> Expression:
-        return self._as_at_start(s, self._legs.trunk)
+        """With three feet or more, the trunk leans as the ground does."""
+        legs = self._legs
+        if not self.terrain or len(legs.feet) < 3:
+            return self._as_at_start(s, legs.trunk)
+        stood = np.array([legs.stood(foot) for foot in legs.feet])
+        stood -= stood.mean(axis=0)
+        first = np.linalg.lstsq(stood[:, :2], stood[:, 2], rcond=0.1)[0]
+        slope = self._trend(s)[1:] - self._turned(s)[:2, :2] @ first
+        return self._as_at_start(s, legs.trunk, _tilted(slope))
+
+    def lag(self, s: CostState) -> Expression:
+        """The error of the level velocity, in per cent of the speed asked, or of a slow one."""
+        error = self._turned(s, self._heading).T @ s.velocity(self._legs.trunk) - self._velocity
+        return 100 * error[:2] / ca.fmax(ca.norm_2(self._velocity), BRISK * self._legs.speed / 2)
+
+    def tilt(self, s: CostState) -> Expression:
+        """The angle in degrees by which what was the trunk's vertical now leans."""
+        trunk = self._legs.trunk
+        up = s.rotation(trunk) @ self._legs.start.rotation(trunk)[0, 2]
+        return ca.atan2(ca.norm_2(up[:2]), up[2]) * 180 / np.pi
 
     def level_feet(self, s: CostState) -> Expression:
         return [self._as_at_start(s, foot.body) for foot in self._legs.feet if foot.flat]
@@ -162,8 +192,7 @@ class _Terms:
     def height(self, s: CostState) -> Expression:
         legs = self._legs
         standing = legs.start.position(legs.trunk)[0, 2] - self._floor
-        floor = sum(self._under(s, foot) for foot in legs.feet) / len(legs.feet)
-        return (s.position(legs.trunk)[2] - floor - standing) / legs.height
+        return (s.position(legs.trunk)[2] - self._trend(s)[0] - standing) / legs.height
 
     def posture(self, s: CostState) -> Expression:
         legs = self._legs
@@ -173,7 +202,7 @@ class _Terms:
         return [np.sqrt(share) * error for share, error in zip(shares, errors, strict=True)]
 
     def lift(self, s: CostState, foot: Foot) -> Expression:
-        return (s.point(foot.body, foot.sole)[2] - self._under(s, foot)) / self._legs.height
+        return self._above(s, foot, foot.sole)
 
     def stride(self, s: CostState, foot: Foot) -> Expression:
         """How far a foot is, level and seen from the trunk, from where it stood."""
@@ -206,7 +235,7 @@ class _Terms:
         for foot in legs.feet:
             for corner in foot.rim:
                 point = s.point(foot.body, corner)
-                nearness = ca.exp((self._under(s, foot) - point[2]) / (LOW * legs.height))
+                nearness = ca.exp(-self._above(s, foot, corner) / LOW)
                 speed = ca.jtimes(point[:2], s.configuration, s.rate) / legs.speed
                 speeds.append(speed * nearness / np.sqrt(len(foot.rim)))
                 if self.timed:  # an impact costs nothing else, so a foot that is late would stamp
@@ -214,19 +243,49 @@ class _Terms:
                     speeds.append(STAMP * ca.fmin(rise, 0) * nearness / np.sqrt(len(foot.rim)))
         return speeds
 
-    def _under(self, s: CostState, foot: Foot) -> Expression:
-        """The height of the ground under a foot."""
-        if not self._terrain:
-            return foot.floor
-        gap = s.gap(foot.body, smoothing=LOW * self._legs.height / 2)
-        return s.point(foot.body, foot.sole)[2] - gap
+    def footholds(self, s: CostState) -> Expression:
+        """The height of any edge beside each foot, which counts while the foot is low."""
+        unit = self._legs.height
+        return [
+            s._relief("edges", foot.body, foot.sole, unit, self._floor)
+            * (ca.exp(-self.lift(s, foot) / LOW) / unit)
+            for foot in self._legs.feet
+        ]
+
+    def _above(self, s: CostState, foot: Foot, point: Array) -> Expression:
+        """The height of a point of a foot, on a scale that is stretched near edges.
+
+        It is 0 on the ground, and LIFT at LIFT above the cover. So a foot may stand beside a riser
+        as cheaply as anywhere, and when it lifts as usual, it rises over it.
+        """
+        unit, height = self._legs.height, s.point(foot.body, point)[2]
+        if not self.terrain:
+            return (height - foot.floor) / unit
+        place = point if foot.flat else foot.sole
+        bed, cover = (
+            s._relief(kind, foot.body, place, unit, self._floor) for kind in ("bed", "cover")
+        )
+        return LIFT * (height - bed) / (cover - bed + LIFT * unit)
+
+    def _trend(self, s: CostState) -> Expression:
+        """The height of the ground under the trunk, and its slopes along x and y."""
+        if not self.terrain:
+            return ca.SX([self._floor, 0, 0])
+        return s._relief("trend", self._legs.trunk, np.zeros(3), self._legs.height, self._floor)
 
     def _turned(self, s: CostState, angle: float = 0.0) -> Expression:
         cosine, sine = (each(angle + self._turn * s.time) for each in (ca.cos, ca.sin))
         return ca.blockcat([[cosine, -sine, 0], [sine, cosine, 0], [0, 0, 1]])
 
-    def _as_at_start(self, s: CostState, body: str) -> Expression:
-        return s.rotation(body) - self._turned(s) @ self._legs.start.rotation(body)[0]
+    def _as_at_start(self, s: CostState, body: str, tilt: Expression = LEVEL) -> Expression:
+        return s.rotation(body) - tilt @ self._turned(s) @ self._legs.start.rotation(body)[0]
+
+
+def _tilted(slope: Expression) -> Expression:
+    """The least rotation that lays the level plane on one with these slopes along x and y."""
+    cosine = 1 / ca.sqrt(1 + ca.sumsqr(slope))
+    cross = ca.skew(cosine * ca.vertcat(slope[1], -slope[0], 0))
+    return ca.SX.eye(3) + cross + cross @ cross / (1 + cosine)
 
 
 def _require_standing(problem: Problem, legs: Legged) -> None:
