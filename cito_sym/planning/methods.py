@@ -15,9 +15,10 @@ from cito_sym.solver.search import Iterate, Search
 from cito_sym.solver.sqp import cito_solve, enter_working_band
 from cito_sym.solver.stationarity import is_stationary
 
-# The share of the horizon that is added at a time, and the least gain that is worth iterating for:
-EXTENSION = 0.125, 0.2  # to a window's warm start
-GROWTH = 0.0625, 0.02  # to the plan of a gradual task
+# The shares of the horizon that are added at a time and that are planned afresh with them, and the
+# least gain that is worth iterating for:
+EXTENSION = 0.125, 0.075, 0.2  # for a window's warm start
+GROWTH = 0.0625, 0.0, 0.02  # for the plan of a gradual task
 WORSE = 0.01  # of a feasible guess's objective
 
 
@@ -32,9 +33,9 @@ def plan_fast(stated: Program, start: Checkpoint, keeper: Keeper) -> Iterate:
         if exploring:
             stages.soften(search)
             choose_mesh(search)
-        share, least = GROWTH if stated.task.gradual else EXTENSION
+        share, redone, least = GROWTH if stated.task.gradual else EXTENSION
         while len(missing(search)):
-            extend(search, share)
+            extend(search, share, redone)
             improve(search, Progress(most=15, patience=2, least=least))
         if exploring:
             stages.explore(search)
