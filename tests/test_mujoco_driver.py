@@ -5,6 +5,7 @@ import sys
 import mujoco
 import numpy as np
 import pytest
+import scenes
 
 import cito_sym as cito
 from cito_sym.models import ant
@@ -122,6 +123,22 @@ def test_bad_arguments_and_states_are_refused(problem, monkeypatch):
     monkeypatch.setitem(sys.modules, "mujoco", None)
     with pytest.raises(cito.CitoError, match="robots"):
         cito.MujocoDriver(controller, model)
+
+
+@pytest.mark.parametrize(
+    "build", [scenes.universal_and_ball, scenes.compound_and_mimic, scenes.planar_push]
+)
+def test_other_kinds_of_joint_are_matched_and_followed(build):
+    scene = build()
+    problem = cito.Problem(scene, horizon=0.3, dt=0.02)
+    problem.add_running_cost(lambda s: s.rate)
+    problem.add_running_cost(cito.costs.effort(), weight=0.01)
+    solution = cito.solve(problem)
+    planned, controller = solution.trajectory.qpos[-1], cito.Controller(problem)
+    for source in (solution, controller):
+        qpos = drive(source, scene.to_mjcf(), 0.3).qpos
+        assert qpos[: len(planned)] == pytest.approx(planned, abs=0.02)
+    assert controller.failures == 0
 
 
 def test_a_pole_that_nothing_drives_is_swung_up_by_the_gains():

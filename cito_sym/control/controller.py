@@ -145,12 +145,16 @@ class Controller:
             with np.errstate(all="ignore"):
                 self._update(time, qpos, qvel)
         span = self.period + delay.interval + delay.seconds
-        feedback, self._velocity = law.feedback(self._course, time, qpos, qvel, span)
+        feedback = law.feedback(self._course, time, qpos, qvel, span)
         held = min(max(delay.interval, SLACK * self._step), self.horizon)
         planned = law.planned(self._course, time + delay.seconds, held)
         (controls,) = admissible(self._plan.program.controls, (planned + feedback)[None])
         delay.send(time, controls, planned)
         return controls
+
+    def _expected(self, qpos: Array, qvel: Array) -> tuple[Array, Array]:
+        """The state in which the latest controls should act, from the one that they answer."""
+        return self._law.expected(self._course, self._time, self.delay, qpos, qvel)
 
     def _begin(self, time: float) -> None:
         """Forget the past. Until an update succeeds, the last plan is followed from its start."""

@@ -80,11 +80,20 @@ class JointLaw:
         change = course.at(time + duration) - course.at(time)
         return change[2 * len(self._qpos) :] / duration
 
-    def feedback(
-        self, course: Course, time: float, qpos: Array, qvel: Array, span: float
+    def feedback(self, course: Course, time: float, qpos: Array, qvel: Array, span: float) -> Array:
+        """The servo's controls."""
+        places, speeds = self._wanted(course, time)
+        return self._servo(places - qpos[self._qpos], speeds - qvel[self._qvel], span)
+
+    def expected(
+        self, course: Course, time: float, delay: float, qpos: Array, qvel: Array
     ) -> tuple[Array, Array]:
-        """The servo's controls; and qvel with the planned speeds in place of the measured ones."""
-        row, count, wanted = course.at(time), len(self._qpos), qvel.copy()
-        wanted[self._qvel] = speeds = row[count : 2 * count] * (time <= course.times[-1])
-        error, drift = row[:count] - qpos[self._qpos], speeds - qvel[self._qvel]
-        return self._servo(error, drift, span), wanted
+        """The state once its servoed joints have gone on for a delay, at the planned speeds."""
+        (places, speeds), qpos, qvel = self._wanted(course, time + delay), qpos.copy(), qvel.copy()
+        qpos[self._qpos] += places - self._wanted(course, time)[0]
+        qvel[self._qvel] = speeds
+        return qpos, qvel
+
+    def _wanted(self, course: Course, time: float) -> tuple[Array, Array]:
+        row, count = course.at(time), len(self._qpos)
+        return row[:count], row[count : 2 * count] * (time <= course.times[-1])

@@ -21,6 +21,7 @@ class ActuatorMap:
 
     Attributes:
         ctrl: Their entries in ``data.ctrl``.
+        servoed: Whether any of their forces depends on the state.
 
     Raises:
         CitoError: An actuator is missing on either side, or follows another law.
@@ -46,6 +47,7 @@ class ActuatorMap:
         )
         self._gains = model.actuator_gainprm[chosen, 0]
         self._biases = model.actuator_biasprm[chosen, :3].T * (model.actuator_biastype[chosen] != 0)
+        self.servoed = bool(self._biases[1:].any())
         self._ranges = np.reshape([model.control_range(k) for k in owners], (-1, 2)).T
         self._forces = np.zeros((len(owners), len(columns)))
         for column, control in enumerate(anatomy.actuators):
@@ -60,7 +62,7 @@ class ActuatorMap:
     def __call__(self, controls: Array, qpos: Array, qvel: Array) -> Array:
         """The ``ctrl`` that gives these controls' forces in this state of the model."""
         forces, (offsets, stiffness, damping) = self._forces @ controls, self._biases
-        if stiffness.any() or damping.any():
+        if self.servoed:
             lengths, speeds = self._transmitted(qpos, qvel)
             forces = forces - stiffness * lengths - damping * speeds
         return np.clip((forces - offsets) / self._gains, *self._ranges)

@@ -60,8 +60,10 @@ class MujocoDriver:
             raise InputError("data belongs to another model than the one that the driver was given")
         qpos, qvel = checks.array(data.qpos, "data.qpos"), checks.array(data.qvel, "data.qvel")
         if isinstance(source, Controller):
-            controls = source.control(data.time, qpos[joints.qpos], qvel[joints.qvel])
-            qvel[joints.qvel] = source._velocity
+            state = qpos[joints.qpos], qvel[joints.qvel]
+            controls = source.control(data.time, *state)
+            if self._actuators.servoed:
+                qpos[joints.qpos], qvel[joints.qvel] = source._expected(*state)
         else:
             controls = self._follower(data.time, qpos, qvel)
             qvel = self._follower.velocity(data.time)

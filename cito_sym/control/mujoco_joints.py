@@ -58,7 +58,7 @@ class JointMap:
             joint = anatomy.joint(block.joint)
             name = f"{joint.name}[{block.axis}]" if joint.kind == "universal" else joint.name
             turning = "ball" if block.kind == "ball" else "hinge"
-            wanted = {name: "slide" if joint.reading == "travel" else turning}
+            wanted = {name: "slide" if joint.kind == "slider" else turning}
         names = self._model.joints
         for name, kind in wanted.items():
             if name not in names:

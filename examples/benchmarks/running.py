@@ -25,7 +25,7 @@ from examples.benchmarks.measuring import Probe, Reached, Settings
 from examples.benchmarks.plant import Outcome, Plant
 from examples.benchmarks.walks import WALKERS
 
-SECONDS, BRIEF = 30.0, 10.0  # of a run; of one that has no target, or is the peer's
+SECONDS, BRIEF, PEER = 30.0, 10.0, 4.0  # of a run; of one with no target; of the slow peer's
 REAL_TIME = 15  # products a simulated second
 TROTS = [(name, speed) for name in ("Go2", "Go1") for speed in (0.5, 1.0)]
 UPDATE = -1.0  # as a delay: one period of the controller
@@ -129,9 +129,8 @@ def _picks_followed(settings: Settings) -> Reached:
     return Reached(f"{figures} mm from the goal", max(errors) <= 0.02)
 
 
-def _with_peer(trials: list[Trial], settings: Settings) -> list[Trial]:
-    peers = [each._replace(seconds=min(each.seconds, BRIEF), peer=settings.ilqg) for each in trials]
-    return trials + peers * bool(settings.ilqg)
+def _for_peer(trials: list[Trial], seconds: float, settings: Settings) -> list[Trial]:
+    return [each._replace(seconds=seconds, peer=settings.ilqg) for each in trials if settings.ilqg]
 
 
 def _side_by_side(trials: list[Trial], words: list[str]) -> str:
@@ -139,12 +138,14 @@ def _side_by_side(trials: list[Trial], words: list[str]) -> str:
         "; ".join(said for each, said in zip(trials, words, strict=True) if bool(each.peer) == peer)
         for peer in (False, True)
     )
-    return f"{ours}. iLQG: {theirs}" if theirs else ours
+    return f"{ours}. iLQG, for {trials[-1].seconds:g} s: {theirs}" if theirs else ours
 
 
-def _controlled(trials: list[Trial], least: float | None, settings: Settings) -> Reached:
+def _controlled(
+    trials: list[Trial], compared: list[Trial], least: float | None, settings: Settings
+) -> Reached:
     """``least`` is the share of the speed that must be kept, with no fall; None for no target."""
-    trials = _with_peer(trials, settings) if least is not None else trials
+    trials = trials + _for_peer(compared, PEER, settings)
     runs = list(zip(trials, _each(Trial.outcome, trials), strict=True))
     figures = _side_by_side(trials, [trial.words(outcome) for trial, outcome in runs])
     if least is None:
@@ -154,7 +155,8 @@ def _controlled(trials: list[Trial], least: float | None, settings: Settings) ->
 
 
 def _cost(settings: Settings) -> Reached:
-    trials = _with_peer([Trial(name, 1.0, seconds=5.0) for name in ("Go2", "Go1")], settings)
+    trials = [Trial(name, 1.0, seconds=BRIEF / 2) for name in ("Go2", "Go1")]
+    trials += _for_peer(trials[:1], PEER / 2, settings)
     words, most = [], 0.0
     for trial in trials:
         outcome = trial.outcome()
@@ -167,7 +169,8 @@ def _cost(settings: Settings) -> Reached:
 
 def _trots(work: str, target: str, least: float, changed: Plant) -> Probe:
     trials = [Trial(*each, plant=changed, seed=seed) for seed, each in enumerate(TROTS)]
-    return Probe(work, target, partial(_controlled, trials, least))
+    compared = trials if changed == Plant() else trials[1:2]
+    return Probe(work, target, partial(_controlled, trials, compared, least))
 
 
 FREE = [
@@ -200,6 +203,6 @@ ROWS = {
     "run-free": Probe(
         'The same pushes for 10 s: Go2 and G1 with no gait, and G1 with `gait="walk"`',
         "none",
-        partial(_controlled, FREE, None),
+        partial(_controlled, FREE, [], None),
     ),
 }
