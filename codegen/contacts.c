@@ -77,10 +77,11 @@ void cito_clearances(const cito_model *model, int nodes, const double *configura
 }
 
 /* For each step, a pair that crosses during it, or -1. */
-void cito_crossings(const cito_model *model, const cito_motion *motion, int *pair, double *memory)
+void cito_crossings(const cito_model *model, const cito_motion *motion, double share, int *pair,
+                    double *memory)
 {
     for (int i = 0; i < motion->steps; i++) {
         const double *from = motion->configuration + (size_t)i * (size_t)model->size;
-        pair[i] = cito_crossing(model, from, from + model->size, memory);
+        pair[i] = cito_crossing(model, from, from + model->size, share, memory);
     }
 }

@@ -102,7 +102,9 @@ int cito_residual(const cito_model *model, const cito_step *step, const double *
 int cito_solve_step(const cito_model *model, const cito_step *step, double *current,
                     const double *nearby, double tolerance, int *iterations, double *memory);
 
-/* The first pair that touches on the straight way between two configurations, or -1. */
-int cito_crossing(const cito_model *model, const double *from, const double *to, double *memory);
+/* The first pair that touches on the straight way between two configurations, or -1. It counts
+ * as touching within `share` of its gaps at both ends and of its reach. */
+int cito_crossing(const cito_model *model, const double *from, const double *to, double share,
+                  double *memory);
 
 #endif

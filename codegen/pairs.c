@@ -284,7 +284,8 @@ double cito_pairs_room(cito_work *work, int only_if_blocked)
     return length;
 }
 
-int cito_crossing(const cito_model *model, const double *from, const double *to, double *memory)
+int cito_crossing(const cito_model *model, const double *from, const double *to, double share,
+                  double *memory)
 {
     cito_work work;
     double start[24], end[24], change[24];
@@ -293,14 +294,19 @@ int cito_crossing(const cito_model *model, const double *from, const double *to,
     for (int i = 0; i < model->size; i++) work.rate[i] = to[i] - from[i];
     cito_pose_features(model, from, 1, work.here.feature);
     cito_pose_features(model, work.rate, 0, work.change);
-    cito_find_near(&work, work.here.feature, work.change, 0);
+    cito_find_near(&work, work.here.feature, work.change, share * model->reach);
     if (work.crowded) return cito_listed_pair(model, work.near[work.near_count - 1]);
     for (int k = 0; k < work.near_count; k++) {
         cito_pair pair = cito_pair_at(model, work.near[k]);
         cito_poses(&work, work.near[k], work.here.feature, start);
         poses_along(&work, work.near[k], 1, end, change);
-        double margin = 1e-4 * cito_pair_reach(&pair);
-        if (cito_pair_impact(&pair, start, end, margin, work.pair_work) <= 1)
+        const double reach = cito_pair_reach(&pair), least = 1e-4 * reach;
+        if (cito_pair_impact(&pair, start, end, fmax(share * reach, least), work.pair_work) > 1)
+            continue;
+        const double gap = fmin(cito_pair_distance(&pair, start, work.pair_work),
+                                cito_pair_distance(&pair, end, work.pair_work));
+        if (cito_pair_impact(&pair, start, end, fmax(share * fmin(gap, reach), least),
+                             work.pair_work) <= 1)
             return cito_listed_pair(model, work.near[k]);
     }
     return -1;

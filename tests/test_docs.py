@@ -121,6 +121,14 @@ def test_the_page_on_walking_plans_each_walk():
     assert names["climb"].trajectory.position("FL_foot")[-1, 2] > 0.12
 
 
+def test_the_page_on_moving_picks_up_the_cube(capsys):
+    plan = follow("docs/moving.md")["solution"].trajectory
+    assert capsys.readouterr().out == "converged {}\n"
+    assert plan.position("cube")[-1] == pytest.approx((0.486, -0.2, 0.22), abs=0.002)
+    snippet = BLOCK.search(text_of("docs/moving.md"))[3]
+    assert snippet[snippet.index("pose =") : snippet.index("print")] in text_of("examples/pick.py")
+
+
 def test_the_page_on_modelling_prints_what_its_comments_say(capsys):
     follow("docs/modelling.md")
     ball, *numbers = capsys.readouterr().out.splitlines()

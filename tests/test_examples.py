@@ -107,6 +107,15 @@ def test_the_periodic_gait_walks_and_closes(run):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("name", ["pick", "turn"])
+def test_the_cube_is_picked_up_or_turned(run, name):
+    run(name, "out")
+    plan = converged_plan("out")
+    assert not cito.load("out").shortfalls
+    assert plan.position("cube")[-1, 2] > 0.21 or plan.heading("cube")[-1] > np.radians(85)
+
+
+@pytest.mark.slow
 def test_the_go2_jumps_over_the_bar(run):
     run("jump", "out")
     assert converged_plan("out").contacts.min_gap > 0

@@ -7,6 +7,8 @@ from scipy.spatial.transform import Rotation
 import cito_sym as cito
 from cito_sym.models import push
 from cito_sym.problem.program import Program
+from cito_sym.solver.crossings import GRAZING
+from cito_sym.symbolic.model import Motion
 from cito_sym.tasks.hands import hand_for, opening
 from examples.benchmarks import moves
 from examples.benchmarks.moves import BODY, Move
@@ -176,6 +178,27 @@ def test_a_body_that_nothing_can_move_is_refused():
         cito.tasks.move(push.scene(), "square", rotation=Rotation.from_euler("x", 1))
 
 
+@pytest.mark.parametrize(("clearance", "grazes", "crosses"), [(5, 0, 0), (0.1, 1, 0), (-1, 1, 1)])
+def test_a_step_that_cuts_a_corner_grazes_before_it_crosses(clearance, grazes, crosses):
+    scene = cito.Scene((0, 0, 0))
+    scene.add_body("post", cito.Box((0.1, 0.1, 0.1)), static=True)
+    scene.add_body(
+        BODY, cito.Box((0.1, 0.1, 0.1)), mass=1, position=(-0.2, 0.1 + clearance / 1e3, 0)
+    )
+    engine = Program(cito.Problem(scene)._task()).engine
+    nodes = np.tile(engine.model.start.configuration, (2, 1))
+    nodes[1, 0] = 0.2
+    motion = Motion(np.array([0.0, 1.0]), nodes, np.zeros((1, 0)))
+    assert (engine.crossings(motion, GRAZING) >= 0).tolist() == [grazes]
+    assert (engine.crossings(motion) >= 0).tolist() == [crosses]
+
+
+def test_the_judge_faults_a_body_that_stays_where_it_was():
+    move = Move(gantry(), (0.3, 0, 0.2), Rotation.from_euler("z", 1))
+    idle = cito.solve(move.problem(), max_iterations=0)
+    assert move.judge(idle)[1] == ["misplaced", "not turned"] and len(idle.shortfalls) == 2
+
+
 def test_a_grasp_with_no_friction_is_warned_of():
     scene = moves.gantry(friction=0)
     scene.add_body(BODY, CUBE, mass=0.1, position=(0, 0, 0.02))
@@ -184,6 +207,5 @@ def test_a_grasp_with_no_friction_is_warned_of():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("move", [moves.pick, moves.push])
-def test_a_panda_picks_and_pushes(move):
-    done(move())
+def test_a_panda_pushes_a_box():
+    done(moves.push())

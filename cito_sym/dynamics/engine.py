@@ -289,10 +289,13 @@ class Engine(ABC):
         )
         return Rollout(motion, solved, int(iterations[0]))
 
-    def crossings(self, motion: Motion) -> Indices:
-        """For each step, a hull pair that meets on the straight way between its nodes, or -1."""
+    def crossings(self, motion: Motion, share: float = 0.0) -> Indices:
+        """For each step, a hull pair that meets on the straight way between its nodes, or -1.
+
+        It counts as meeting within this ``share`` of its gaps at both nodes and of its barrier.
+        """
         pairs = np.empty(len(motion.controls), dtype=np.int32)
-        self._run("crossings", self._motion(motion), pairs)
+        self._run("crossings", self._motion(motion), float(share), pairs)
         return pairs
 
     def contacts(self, motion: Motion) -> PairContacts:

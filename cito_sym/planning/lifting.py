@@ -54,7 +54,9 @@ def converge_and_lift(search: Search, stated: Program) -> None:
     """
     ratio = stated.task.model.size / search.program.engine.freedoms
     for margin in MARGINS:
-        improve(search, partial(is_stationary, margin=margin))
+        steps = 0
+        while steps != (steps := len(search.point.residuals)):  # it may end by halving a crossing
+            improve(search, partial(is_stationary, margin=margin))
         settled, method = search.iterate, copy.copy(search.method)
         if not isinstance(settled.program.engine, JointEngine):
             return

@@ -18,6 +18,7 @@ from cito_sym.problem import mesh
 from cito_sym.problem.program import Assistance, Program
 from cito_sym.problem.tracking import stepwise
 from cito_sym.solver.constraint_phase import rolled_out
+from cito_sym.solver.crossings import crosses_anew
 from cito_sym.solver.line_search import along
 from cito_sym.solver.search import Iterate, Search
 from cito_sym.symbolic.model import Motion
@@ -30,7 +31,8 @@ def refine_with_assistance(search: Search, times: Array) -> None:
     """Put each new node half way, and hold every node where it is.
 
     Where that is no valid place, as for a quick turn in maximal coordinates, the new nodes are
-    solved from the ones before them instead.
+    solved from the ones before them instead. A gradual task takes whichever needs less help, since
+    half way may lie deep in a barrier.
     """
     program, old, gains = search.program.assisted(None), search.point.motion, search.iterate.gains
     motion, new = mesh.resampled(old, times), np.flatnonzero(~np.isin(times, old.times))
@@ -38,6 +40,10 @@ def refine_with_assistance(search: Search, times: Array) -> None:
     held = search.point.usable and search.point.violation < search.run.options.working_band
     if held and not (program.model.size > program.engine.freedoms and program.point(motion).usable):
         held = _solve_nodes(program, old, motion, new)
+    elif held and program.task.gradual:
+        solved = replace(motion, configurations=motion.configurations.copy())
+        if _solve_nodes(program, old, solved, new):
+            motion = min(motion, solved, key=lambda each: program.point(each).violation)
     iterate = assisted(program, motion) if held else Iterate(program, program.point(motion))
     gains = None if gains is None else stepwise(old, gains, times)
     search.jump(replace(iterate, gains=gains), "subdivision")
@@ -93,7 +99,8 @@ def follow(
     found = []
     for policy in _policies(search, insist, drift):
         search.run.check_time()
-        if (point := rolled_out(search, motion.times, policy, program)[0]) is not None:
+        point = rolled_out(search, motion.times, policy, program)[0]
+        if point and (insist or not crosses_anew(search, program, point.motion)):
             found.append(point)
             if search.value(point) <= search.value() + EASY * search.setback:
                 break

@@ -15,6 +15,7 @@ from cito_sym.solver.assistance import refine_with_assistance
 from cito_sym.solver.binding import bound_step
 from cito_sym.solver.constraint_phase import rollout_phase
 from cito_sym.solver.correction import corrected_trials
+from cito_sym.solver.crossings import crosses_anew, grazing_steps
 from cito_sym.solver.diagnosis import stall
 from cito_sym.solver.line_search import straight_trials
 from cito_sym.solver.osqp_checked import QpFailure
@@ -63,11 +64,11 @@ class Fast:
         return replace(self.afresh(), boldness=4 * self.boldness)
 
     def linearise(self, search: Search) -> tuple[Jacobian, Indices]:
-        """Every step that is singular is halved, and so are those that are close to buckling."""
+        """Every singular step is halved, and so are those close to buckling or to crossing."""
         buckling = (EARLY_BUCKLING if self.exploring else LATE_BUCKLING) / self.boldness
         buckling *= not search.program.assistance  # helping forces distort the steps
         jacobian = checked_jacobian(search, buckling)
-        soft = buckling_steps(search, jacobian, buckling, self.exploring)
+        soft = buckling_steps(search, jacobian, buckling, self.exploring) | grazing_steps(search)
         return jacobian, np.flatnonzero(soft | (jacobian.condition == SINGULAR))
 
     def step(self, search: Search, qp: Qp) -> Step:
@@ -111,7 +112,9 @@ class Fast:
 
     def trials(self, search: Search, qp: Qp, step: Step) -> Iterator[tuple[float, Point]]:
         """Corrected points; and straight ones, once heavy damping has not helped."""
-        yield from corrected_trials(search, qp, step)
+        for length, point in corrected_trials(search, qp, step):
+            if not crosses_anew(search, search.program, point.motion):
+                yield length, point
         if self.damping > np.sqrt(MOST_DAMPING):
             yield from straight_trials(search, qp, step, 10)
 

@@ -1,9 +1,8 @@
-"""``move``: the costs of handling a free body, scaled by its own size and weight."""
+"""``move``: the problem of handling a free body, with one set of weights for any robot."""
 
 from __future__ import annotations
 
 import warnings
-from dataclasses import replace
 
 import casadi as ca
 import numpy as np
@@ -16,13 +15,10 @@ from cito_sym.errors import CitoWarning, InputError
 from cito_sym.problem.problem import Problem
 from cito_sym.problem.start import lowered, settled
 from cito_sym.scene.scene import Scene
-from cito_sym.symbolic.barriers import STANDARD_GRAVITY
-from cito_sym.symbolic.cost_state import CostState
 from cito_sym.symbolic.hull_pairs import PairParameters
 from cito_sym.symbolic.model import Model
-from cito_sym.symbolic.sensors import Sensor
-from cito_sym.symbolic.smooth import Expression, smooth_norm
-from cito_sym.tasks.approach import UP, Approach, approach
+from cito_sym.tasks.approach import approach
+from cito_sym.tasks.handling import GRIP, Handling, load, net_controls
 from cito_sym.tasks.hands import Hand, hand_for, opening
 from cito_sym.tasks.strength import needed_controls
 
@@ -41,12 +37,18 @@ WEIGHTS = {
     "smoothness": 3e-4,
     "posture": 1e-4,
 }
+# The fingers of a hand with no arm have further to go, and must let go as well as touch.
+IN_HAND = {
+    "steady": 1e-3,
+    "touch": 0.05,
+    "grip": 3e-3,
+    "rubbing": 1e-3,
+    "smoothness": 1e-4,
+    "posture": 2e-5,
+}
 STEP = 0.05  # seconds
-ARRIVE, HOLD, DELIVER = 0.3, 0.4, 0.85  # shares of the horizon
-GRIP = 6.0  # the sum of a grasp's normal forces, in the body's weights
 STRONGEST = 2.0  # times what a motor needs: no control is greater
-LOOSE = 0.3  # on an error that the user has not asked to be small
-TRAVEL = 0.5  # metres of an arm's slider that count as a radian
+LOOSE = 0.3  # on the error of a position or a rotation that is not asked for
 DISTANCE, ANGLE, SPEED, UNBORNE = 0.01, 5.0, 0.01, 95.0  # what counts as done: m, degrees, m/s, %
 
 
@@ -87,7 +89,7 @@ def move(
     problem = Problem(scene, horizon, horizon / (2 * np.ceil(horizon / STEP / 2)))
     problem._gradual = True
     goal = place if position is None else problem.add_parameter("position", place)
-    terms = _Terms(model, hand, body, horizon, place, goal, turn)
+    terms = Handling(model, hand, body, horizon, place, goal, turn)
 
     work, drag = needed_controls(model, hand.start, GRIP / 2 * terms.weight, terms.radius)
     limits, most = problem._controls, STRONGEST * (work + drag)
@@ -98,11 +100,15 @@ def move(
         "steady": terms.steady,
         "rest": terms.rest,
         "touch": terms.touch,
-        "effort": lambda s: _net_controls(s, scene) / work,
+        "effort": lambda s: net_controls(s, scene) / work,
         "smoothness": terms.smoothness,
         "posture": terms.posture,
     }
-    if not hand.fixed:
+    if hand.fixed:
+        residuals["rubbing"] = terms.rubbing
+        if not model.anatomy.planar:
+            residuals["grip"] = terms.cradle
+    else:
         widest = opening(scene, model, hand) if hand.palm else None
         corners, planar = hand.start.vertices(body)[0], model.anatomy.planar
         wish = approach(hand, widest, corners, terms.center, place - terms.origin, planar)
@@ -116,161 +122,16 @@ def move(
             del residuals["rotation"]
         if not planar:
             residuals["clear"] = terms.clear
+    weights = WEIGHTS | IN_HAND if hand.fixed else WEIGHTS
     for name, residual in residuals.items():
-        problem.add_running_cost(residual, WEIGHTS[name], name=name)
+        problem.add_running_cost(residual, weights[name], name=name)
         if name in ("position", "rotation"):
-            problem.add_final_cost(residual, WEIGHTS[name], name=f"final {name}")
+            problem.add_final_cost(residual, weights[name], name=f"final {name}")
     _add_aims(problem, terms, position is not None, rotation is not None)
     return problem
 
 
-class _Terms:
-    """The residuals. Those of the body follow a smooth, straight way from its start to its goal."""
-
-    def __init__(
-        self,
-        model: Model,
-        hand: Hand,
-        body: str,
-        horizon: float,
-        place: Array,
-        goal: Expression,
-        turn: Array,
-    ) -> None:
-        frame, start = model.anatomy.frame(body), hand.start
-        self.model, self.body, self.goal = model, body, goal
-        self.origin, self._facing = start.position(body)[0], start.rotation(body)[0]
-        self.center = self.origin + self._facing @ frame.center
-        self.radius = float(np.linalg.norm(np.vstack(frame.hulls) - frame.center, axis=1).mean())
-        self.weight = frame.mass * STANDARD_GRAVITY
-        fingers = {finger.body for finger in hand.fingers if len(hand.fingers) > 1}
-        self._units = {name: 1.0 for name in model.anatomy.joint_names}
-        for joint in (joint for joint in model.anatomy.joints if joint.reading == "travel"):
-            self._units[joint.name] = self.radius if joint.child in fingers else TRAVEL
-        self._hand, self._horizon, self._turn = hand, horizon, turn
-        self._length = max(2 * self.radius, float(np.linalg.norm(place - self.origin)) / 3)
-
-    def position(self, s: CostState) -> Expression:
-        wanted = self.origin + self._done(s) * (self.goal - self.origin)
-        return (s.position(self.body) - wanted) / self._length
-
-    def rotation(self, s: CostState) -> Expression:
-        """Its length is 2 sin(angle / 2)."""
-        return (s.rotation(self.body) - self._turned(self._done(s)) @ self._facing) / np.sqrt(2)
-
-    def angle(self, s: CostState) -> Expression:
-        """From the goal, in degrees."""
-        chord = ca.norm_fro(s.rotation(self.body) - self._turned(1.0) @ self._facing) / np.sqrt(8)
-        return np.degrees(2) * ca.asin(ca.fmin(chord, 1))
-
-    def speed(self, s: CostState) -> Expression:
-        """About that of the body's corners, in m/s."""
-        return ca.vertcat(s.velocity(self.body), self.radius * s.angular_velocity(self.body))
-
-    def steady(self, s: CostState) -> Expression:
-        rate = ca.jacobian(self._done(s), s.time)
-        velocity = (s.velocity(self.body) - rate * (self.goal - self.origin)) / self._length
-        return [velocity, s.angular_velocity(self.body) - rate * self._turn]
-
-    def rest(self, s: CostState) -> Expression:
-        return self._ramp(s, DELIVER, 1) * self.speed(s) / self._length
-
-    def reach(self, s: CostState, wish: Approach) -> Expression:
-        """The middle of the tips follows the approach, and then goes with the body."""
-        x = self._ramp(s, 0, ARRIVE)
-        shares = ca.vertcat((1 - x) ** 3, 3 * x * (1 - x) ** 2, 3 * x**2 * (1 - x), x**3)
-        offset, center = wish.path.T @ shares, self.model.anatomy.frame(self.body).center
-        if wish.spans is not None:
-            offset = self._turned(self._done(s)) @ offset
-        error = (self._middle(s) - s.point(self.body, center) - offset) / self._length
-        return error if wish.spans is not None else error * (1 - 0.8 * self._ramp(s, ARRIVE, HOLD))
-
-    def aligned(self, s: CostState, wish: Approach) -> Expression:
-        """The hand comes to point down, and two fingers to close across the body's narrow side."""
-        hand, errors, share = self._hand, [], self._ramp(s, 0, 0.7 * ARRIVE)
-        assert hand.palm
-        turned = s.rotation(hand.palm) @ hand.start.rotation(hand.palm)[0].T
-        pairs = [] if self.model.anatomy.planar else [(hand.pointing, -UP, LOOSE)]
-        if wish.across is not None:
-            pairs.append((hand.outwards(hand.fingers[0]), wish.across, 1.0))
-        for own, wanted, weight in pairs:
-            if wish.spans is not None:
-                wanted = self._turned(self._done(s)) @ wanted
-            errors.append(weight * (turned @ own - own - share * (wanted - own)))
-        return errors or 0.0
-
-    def open(self, s: CostState, wish: Approach) -> Expression:
-        assert wish.spans is not None
-        hand, errors = self._hand, []
-        for finger, span in zip(hand.fingers, wish.spans, strict=True):
-            first = np.linalg.norm(finger.place - hand.middle)
-            now = smooth_norm(s.point(finger.body, finger.tip) - self._middle(s), 1e-6)
-            errors.append(now - first - self._ramp(s, 0, ARRIVE / 2) * (span - first))
-        return (1 - self._ramp(s, ARRIVE, HOLD)) * ca.vertcat(*errors) / self.radius
-
-    def touch(self, s: CostState) -> Expression:
-        """Each finger's gap, which draws it to the body from any distance."""
-        hulls, fingers = self.model.hulls, self._hand.fingers
-        width = 2 * hulls.parameters[hulls.between(self.body), 0].min()
-        gaps = [s.gap(finger.body, self.body, smoothing=self.radius / 4) for finger in fingers]
-        return self._ramp(s, ARRIVE, HOLD) * ca.fmax(ca.vertcat(*gaps) - width, 0) / self._length
-
-    def grip(self, s: CostState) -> Expression:
-        load = _load(s, self.body, self._hand.links, ground=False)
-        return load / (GRIP * self.weight) - self._ramp(s, ARRIVE, HOLD)
-
-    def clear(self, s: CostState) -> Expression:
-        """The fingers do not lean on what the body stands on."""
-        static = frozenset(f.name for f in self.model.anatomy.frames if f.role == "static")
-        return [_load(s, finger.body, static) / self.weight for finger in self._hand.fingers]
-
-    def smoothness(self, s: CostState) -> Expression:
-        return [s.joint_velocity(name) / unit for name, unit in self._units.items()]
-
-    def posture(self, s: CostState) -> Expression:
-        return [(s.joint(k) - self._hand.start.joint(k)[0]) / v for k, v in self._units.items()]
-
-    def _middle(self, s: CostState) -> Expression:
-        fingers = self._hand.fingers
-        return sum(s.point(finger.body, finger.tip) for finger in fingers) / len(fingers)
-
-    def _done(self, s: CostState) -> Expression:
-        return self._ramp(s, HOLD, DELIVER)
-
-    def _ramp(self, s: CostState, begin: float, end: float) -> Expression:
-        """Rises smoothly from 0 to 1 between these shares of the horizon."""
-        x = ca.fmin(ca.fmax((s.time / self._horizon - begin) / (end - begin), 0), 1)
-        return x * x * (3 - 2 * x)
-
-    def _turned(self, share: Expression) -> Expression:
-        """This share of the turn from the start to the goal."""
-        angle = float(np.linalg.norm(self._turn))
-        cross = ca.skew(ca.DM(self._turn / (angle or 1)))
-        sine, cosine = ca.sin(share * angle), ca.cos(share * angle)
-        return ca.DM.eye(3) + sine * cross + (1 - cosine) * cross @ cross
-
-
-def _load(
-    s: CostState, body: str, others: frozenset[str] | None = None, ground: bool = True
-) -> Expression:
-    """The sum of the normal forces on a body, from all others or from these, in newtons."""
-    sensor = s._contact("load", body, None)
-    kept = tuple(name for name in sensor.others if others is None or name in others)
-    sensor = replace(sensor, others=kept, ground=ground and sensor.ground)
-    return s._sensed(sensor) if sensor.others or sensor.ground else ca.SX(0)
-
-
-def _net_controls(s: CostState, scene: Scene) -> Expression:
-    """The controls, less what their own joints' dry friction and damping take."""
-    controls = []
-    for index, motor in enumerate(s._anatomy.actuators):
-        controls.append(s._sensed(Sensor("net_control", index=index)))
-        if motor.joint and motor.effort and (axis := scene._parts.axes.get(motor.joint)):
-            controls[-1] -= axis.damping * s.joint_velocity(motor.joint) / motor.effort
-    return ca.vertcat(*controls)
-
-
-def _add_aims(problem: Problem, terms: _Terms, placed: bool, turned: bool) -> None:
+def _add_aims(problem: Problem, terms: Handling, placed: bool, turned: bool) -> None:
     body, model = terms.body, terms.model
     if placed:
         what = f"the distance of {body!r} from its goal"
@@ -286,7 +147,7 @@ def _add_aims(problem: Problem, terms: _Terms, placed: bool, turned: bool) -> No
         weight = model.anatomy.frame(body).mass * gravity
         problem._add_aim(
             f"the greatest share of the weight of {body!r} that nothing bears",
-            lambda s: 100 * ca.fmax(1 - _load(s, body) / weight, 0),
+            lambda s: 100 * ca.fmax(1 - load(s, body) / weight, 0),
             UNBORNE,
             "%",
             "worst",

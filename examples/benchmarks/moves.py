@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import sys
+from collections.abc import Callable
+from functools import partial
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +13,17 @@ from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
 import cito_sym as cito
+from examples.benchmarks.measuring import Probe, Reached, Settings, Solve, Solves, Verdict
 
 BODY = "object"
 PANDA = {"*joint2": -0.05, "*joint4": -2.4, "*joint6": 2.35, "*joint7": 0.785, "*finger*1": 0.038}
+ARMS = {  # with no gripper, and poses in which they point down
+    "ur5_robot.urdf": {"*lift*": -1.4, "elbow*": 1.8, "wrist_1*": -1.97, "wrist_2*": -1.57},
+    "xarm7.urdf": {"joint4": 1.0, "joint6": 1.0},
+}
 PALM_UP = Rotation.from_euler("y", -90, degrees=True)
 PALM = 0.0113  # the height of the Allegro's palm
+VARIATIONS, ITERATIONS = 20, 400  # draws, and the most iterations for each
 
 
 class Move(NamedTuple):
@@ -110,3 +120,116 @@ def turn(axis: str, degrees: float = 90) -> Move:
     scene = allegro()
     scene.add_body(BODY, cito.Box((0.06, 0.06, 0.06)), mass=0.1, position=(0.01, 0, PALM + 0.031))
     return Move(scene, rotation=Rotation.from_euler(axis, degrees, degrees=True))
+
+
+def variation(number: int) -> Move:
+    """A seeded draw. The kinds take turns: five grasps, three pushes and two turns in ten."""
+    draws = np.random.default_rng(number)
+    kinds = [_grasp, _shove, _grasp, _twist, _grasp, _shove, _grasp, _twist, _grasp, _shove]
+    return kinds[number % len(kinds)](draws)
+
+
+def _grasp(draws: np.random.Generator) -> Move:
+    """A Panda or a gantry lifts a box, a can or a ball, and turns every other box."""
+    scene = [panda, panda, gantry, lambda: gantry(3)][draws.integers(4)]()
+    (width, length, height), form = draws.uniform(0.03, (0.06, 0.08, 0.08)), draws.integers(4)
+    shapes = cito.Cylinder(width / 2, height), cito.Sphere(width / 2)
+    shape = shapes[form] if form < 2 else cito.Box((width, length, height))
+    place = _around(draws, draws.uniform(-1.5, 1.5), (width if form == 1 else height) / 2)
+    yaw, mass = draws.uniform(-np.pi, np.pi), draws.uniform(0.05, 0.5)
+    scene.add_body(BODY, shape, mass=mass, position=place, rotation=Rotation.from_euler("z", yaw))
+    goal = _around(draws, np.arctan2(place[1], place[0]) + draws.uniform(-0.8, 0.8), place[2])
+    turned = Rotation.from_euler("z", yaw + draws.uniform(-1, 1)) if form == 3 else None
+    return Move(scene, goal + np.array([0, 0, draws.uniform(0.05, 0.3)]), turned)
+
+
+def _shove(draws: np.random.Generator) -> Move:
+    """An arm pushes a box or a drum by 0.1 to 0.2, in any direction."""
+    if (arm := draws.integers(len(ARMS) + 1)) < len(ARMS):
+        file, pose = list(ARMS.items())[arm]
+        scene = cito.load_robot(f"example:{file}", pose=pose)
+        scene.add_ground()
+    else:
+        scene = panda()
+    width, length, height = draws.uniform((0.1, 0.1, 0.05), (0.16, 0.16, 0.1))
+    shape = (
+        cito.Box((width, length, height))
+        if draws.random() < 0.6
+        else cito.Cylinder(width / 2, height)
+    )
+    place = _around(draws, draws.uniform(-0.8, 0.8), height / 2, (0.42, 0.5))
+    yaw, way = (Rotation.from_euler("z", angle) for angle in draws.uniform(-np.pi, np.pi, 2))
+    mass, friction = draws.uniform((0.2, 0.3), (1.0, 0.6))
+    scene.add_body(BODY, shape, mass=mass, position=place, rotation=yaw, friction=friction)
+    return Move(scene, place + way.apply((draws.uniform(0.1, 0.2), 0, 0)))
+
+
+def _twist(draws: np.random.Generator) -> Move:
+    """Either Allegro hand turns a box or a ball by 45 to 90 degrees about x, y or z."""
+    scene, sizes = allegro(["left", "right"][draws.integers(2)]), draws.uniform(0.05, 0.065, 3)
+    shape = cito.Box(sizes) if draws.random() < 0.7 else cito.Sphere(sizes[2] / 2)
+    place = draws.uniform(0.005, 0.03), draws.uniform(-0.01, 0.01), PALM + sizes[2] / 2 + 0.001
+    scene.add_body(BODY, shape, mass=draws.uniform(0.05, 0.2), position=place)
+    axis, degrees = "xyz"[draws.integers(3)], draws.choice([-1, 1]) * draws.uniform(45, 90)
+    return Move(scene, rotation=Rotation.from_euler(axis, degrees, degrees=True))
+
+
+def _around(
+    draws: np.random.Generator,
+    bearing: float,
+    height: float,
+    radii: tuple[float, float] = (0.35, 0.6),
+) -> np.ndarray:
+    return Rotation.from_euler("z", bearing).apply((draws.uniform(*radii), 0, height))
+
+
+def _variations(settings: Settings) -> Reached:
+    failures, seconds = [], []
+    for number in range(count := min(VARIATIONS, settings.seeds or VARIATIONS)):
+        move = variation(number)
+        solution = cito.solve(
+            move.problem(), max_iterations=ITERATIONS, time_limit=settings.time_limit
+        )
+        words, faults = move.judge(solution)
+        faults = [solution.status] * (solution.status != "converged") + faults
+        print(f"variation {number}: {', '.join([*faults, words])}", file=sys.stderr, flush=True)
+        failures += [f"{number} fails ({', '.join(faults)})"] * bool(faults)
+        seconds.append(solution.seconds["solve"])
+    figures = "; ".join([f"{count - len(failures)} of {count} solved", *failures])
+    profile = f"{median(seconds):.2f} s, and at most {max(seconds):.0f} s"
+    return Reached(
+        figures, len(failures) <= 0.2 * count, median(seconds) / settings.product, profile
+    )
+
+
+def _problem(move: Callable[[], Move]) -> cito.Problem:
+    return move().problem()
+
+
+def _verdict(move: Callable[[], Move], solution: cito.Solution, solve: Solve) -> Verdict:
+    return Verdict(*move().judge(solution))
+
+
+def _row(work: str, move: Callable[[], Move]) -> Solves:
+    target = "done, certified, on 4 of 5 seeds, in 500 products"
+    return Solves(
+        f"`tasks.move`: {work}",
+        target,
+        partial(_problem, move),
+        partial(_verdict, move),
+        5,
+        500,
+        0.8,
+    )
+
+
+ROWS: dict[str, Solves | Probe] = {
+    "move-pick": _row("a Panda picks up a cube", pick),
+    "move-turn-vertical": _row("an Allegro turns a cube about the vertical", partial(turn, "z")),
+    "move-turn-level": _row("an Allegro turns a cube about its fingers' axis", partial(turn, "x")),
+    "move-variations": Probe(
+        "`tasks.move`: other objects, goals and robots",
+        f"80 % of {VARIATIONS} draws done and certified, each in {ITERATIONS} iterations",
+        _variations,
+    ),
+}
