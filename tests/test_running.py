@@ -32,6 +32,15 @@ def test_pushes_have_their_impulse_and_alternate():
     assert model.body_mass[1] == 10 and len(plant.push_times(30, 0)) == 9
 
 
+def test_a_run_starts_in_the_model_s_pose():
+    text = FLOATING.replace(
+        "<freejoint/>", '<freejoint/><body><joint ref="30"/><geom size="0.1"/></body>'
+    )
+    model, poses = mujoco.MjModel.from_xml_string(text), []
+    plant.run(model, lambda data: poses.append(data.qpos.copy()), 0.01)
+    assert poses[0] == pytest.approx(model.qpos0)
+
+
 def test_a_delay_holds_the_controls_back():
     model = mujoco.MjModel.from_xml_string(FLOATING)
     outcome = plant.run(model, forwards(10), 1, plant=Plant(delay=0.5))

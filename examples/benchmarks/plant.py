@@ -68,6 +68,7 @@ def run(
     model.geom_friction[:, 0] *= plant.friction
     model.pair_friction[:, :2] *= plant.friction
     mujoco.mj_setConst(model, data)
+    mujoco.mj_resetData(model, data)  # which that has used as scratch
     queue = deque([data.ctrl.copy()] * round(plant.delay / model.opt.timestep))
     firsts, length = np.round(np.divide(pushes, model.opt.timestep)), PUSH / model.opt.timestep
     forces = IMPULSE / PUSH * (-1.0) ** np.arange(len(firsts))
