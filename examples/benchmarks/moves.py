@@ -22,7 +22,7 @@ ARMS = {  # with no gripper, and poses in which they point down
     "xarm7.urdf": {"joint4": 1.0, "joint6": 1.0},
 }
 PALM_UP = Rotation.from_euler("y", -90, degrees=True)
-PALM = 0.0113  # the height of the Allegro's palm
+PALM, THUMB = 0.0113, 0.044  # the Allegro's: its palm's height, and the x where its thumb begins
 VARIATIONS, ITERATIONS = 20, 400  # draws, and the most iterations for each
 
 
@@ -168,7 +168,8 @@ def _twist(draws: np.random.Generator) -> Move:
     """Either Allegro hand turns a box or a ball by 45 to 90 degrees about x, y or z."""
     scene, sizes = allegro(["left", "right"][draws.integers(2)]), draws.uniform(0.05, 0.065, 3)
     shape = cito.Box(sizes) if draws.random() < 0.7 else cito.Sphere(sizes[2] / 2)
-    place = draws.uniform(0.005, 0.03), draws.uniform(-0.01, 0.01), PALM + sizes[2] / 2 + 0.001
+    along = min(draws.uniform(0.005, 0.03), THUMB - sizes.max() / 2)
+    place = along, draws.uniform(-0.01, 0.01), PALM + sizes[2] / 2 + 0.001
     scene.add_body(BODY, shape, mass=draws.uniform(0.05, 0.2), position=place)
     axis, degrees = "xyz"[draws.integers(3)], draws.choice([-1, 1]) * draws.uniform(45, 90)
     return Move(scene, rotation=Rotation.from_euler(axis, degrees, degrees=True))
