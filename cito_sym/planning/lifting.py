@@ -6,6 +6,8 @@ import copy
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from cito_sym.dynamics.joint import JointEngine
 from cito_sym.planning.continuation import Continuation
 from cito_sym.planning.improving import improve
@@ -62,7 +64,7 @@ def converge_and_lift(search: Search, stated: Program) -> None:
             return
         lift(search, stated)
         patience = max(PATIENCE / ratio**2, FEWEST) * (REPRICING if stated.constraints else 1)
-        if margin == MARGINS[-1] or _settles(search, patience):
+        if _settles(search, np.inf if margin == MARGINS[-1] else patience) or margin == MARGINS[-1]:
             return
         search.restart(method)
         search.jump(settled, "lifting")

@@ -42,10 +42,11 @@ WEIGHTS = {
     "feet down": 5.0,
     "diagonals": 10.0,
     "reach": 8.0,
-    "footholds": 0.3,
+    "footholds": 0.08,
 }
 AT_THE_END = ("velocity", "upright", "height", "posture")  # these also count for one time unit more
 LIFT, LOW = 0.12, 0.045  # how high a foot would like to be, and below which it pays for moving
+EDGE = 0.08  # a higher edge than this is no worse to stand at
 BRISK = 0.29  # a slower speed than this is still tracked to the same share of itself
 # A named gait cannot quicken its steps, so it reaches further and pushes off more gently. It holds
 # its speed with at least this factor on the error, but makes up one beyond PATIENT without haste.
@@ -244,13 +245,15 @@ class _Terms:
         return speeds
 
     def footholds(self, s: CostState) -> Expression:
-        """The height of any edge beside each foot, which counts while the foot is low."""
-        unit = self._legs.height
-        return [
-            s._relief("edges", foot.body, foot.sole, unit, self._floor)
-            * (ca.exp(-self.lift(s, foot) / LOW) / unit)
-            for foot in self._legs.feet
-        ]
+        """How near each foot is to an edge, from 0 to 1. That counts while the foot is low.
+
+        A round foot on an edge rolls off it, which only very short time steps can follow.
+        """
+        unit, nearness = self._legs.height, []
+        for foot in self._legs.feet:
+            edge = s._relief("edges", foot.body, foot.sole, unit, self._floor) / unit
+            nearness.append(edge / ca.hypot(edge, EDGE) * ca.exp(-self.lift(s, foot) / LOW))
+        return nearness
 
     def _above(self, s: CostState, foot: Foot, point: Array) -> Expression:
         """The height of a point of a foot, on a scale that is stretched near edges.
