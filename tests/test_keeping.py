@@ -9,7 +9,10 @@ from solver_problems import shove
 
 import cito_sym as cito
 from cito_sym.planning import continuation
+from cito_sym.problem import mesh
+from cito_sym.solver.fast import Fast
 from cito_sym.solver.search import Iterate
+from cito_sym.symbolic.model import Motion
 from examples.benchmarks import robots
 
 pytestmark = pytest.mark.filterwarnings("ignore::cito_sym.CitoWarning")
@@ -68,3 +71,29 @@ def test_a_thousand_active_bounds():
     assert solution.status == "converged"
     assert np.count_nonzero(solution.trajectory.controls > 1 - 1e-6) >= 1000
     assert solution.trajectory.joint("s7")[-1] == pytest.approx(0.5, rel=0.02)
+
+
+def test_a_search_that_crawls_at_the_stated_barriers_comes_at_them_afresh(monkeypatch):
+    """Until the barriers are widened again, every step at the stated ones is damped to nothing."""
+    whole, learn, softness = cito.solve(shove(0.5)), Fast.learn, []
+
+    def crawling(method, search, *outcome):
+        if search.program.softness == 1 and not widened_again():
+            method.damping = 1e7
+            return True
+        return learn(method, search, *outcome)
+
+    def widened_again():
+        return any(a == 1 < b for a, b in itertools.pairwise(softness[2:]))
+
+    monkeypatch.setattr(Fast, "learn", crawling)
+    solution = cito.solve(shove(0.5), callback=lambda row: softness.append(row.softness))
+    assert widened_again() and solution.iterations < whole.iterations + 100
+    assert solution.status == "converged" and solution.objective < 1.5 * whole.objective
+
+
+def test_coarsening_keeps_the_ends_and_the_steps_that_were_halved_once():
+    times = np.array([0, 1, 1.5, 2, 2.125, 2.25, 2.5, 3, 4, 5, 6, 7, 8, 9, 10, 10.875, 11])
+    motion = mesh.coarsened(Motion(times, times[:, None] ** 2, np.zeros((len(times) - 1, 1))))
+    assert list(motion.times) == [0, 1, 1.5, 2, 2.5, *range(3, 12)]
+    assert motion.configurations[:, 0] == pytest.approx(motion.times**2)

@@ -8,7 +8,7 @@ import pytest
 from solver_problems import cart_pole, pendulum, search_at, swing, two_forces
 
 import cito_sym as cito
-from cito_sym.planning import continuation
+from cito_sym.planning import improving
 from cito_sym.problem import mesh, program
 from cito_sym.solver import fast, line_search, sqp
 from cito_sym.solver.run import Stop
@@ -206,7 +206,7 @@ def test_a_plan_may_not_cross_a_wall_between_nodes(method, monkeypatch):
     solution = cito.solve(problem, through, method)
     assert solution.status == "converged"
     assert solution.trajectory.vertices("box")[..., 0].max() < 0.745
-    for module in (sqp, continuation):
+    for module in (sqp, improving):
         monkeypatch.setattr(module, "halve_crossings", lambda search: False)
     assert cito.solve(problem, through, method, softness=1).certificate.failures == ("crossings",)
 

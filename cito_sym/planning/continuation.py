@@ -11,6 +11,7 @@ from cito_sym.planning.improving import Progress, has_lost, improve
 from cito_sym.planning.keeping import Keeper
 from cito_sym.planning.ramps import Ramps
 from cito_sym.problem.calming import Calming
+from cito_sym.problem.mesh import coarsened
 from cito_sym.problem.program import Program
 from cito_sym.solver.assistance import assisted, follow, withdraw_assistance
 from cito_sym.solver.fast import Fast
@@ -25,7 +26,7 @@ NUDGE = 1e-4  # of a stage, for the residuals' derivative along it
 UNAIDED_STRIDES = 0.05, 0.25
 EXPLORATION = 150, 8, 0.03  # as the arguments of Progress
 BETWEEN = 10, 2, 0.05
-LANDING = 30, 3, 0.1  # once the ramps are gone
+RECOVERY = 30, 3, 0.1  # after a change that needs much help
 LITTLE = 0.1  # of the typical objective
 WIDER = 4, 16  # on the softness, if exploration gains less than that
 
@@ -100,7 +101,7 @@ class Continuation:
         """
         search.restart(search.method.settled())
         if self._leave_ramps(search):
-            improve(search, Progress(*LANDING))
+            improve(search, Progress(*RECOVERY))
         (shortest, longest), remedies = STRIDES, [_improve_further, _halve_all]
         stride = longest
         while search.program.softness > 1:
@@ -116,6 +117,18 @@ class Continuation:
             if stride <= shortest:
                 remedies.pop(0)(search)
             stride = max(min(stride, np.log(kept.program.softness)) / 2.5, shortest)
+
+    def loosen(self, search: Search) -> None:
+        """Go back half way to the widest barriers, without the shortest steps.
+
+        A search can crawl for ever along a corner of the sharp problem, such as an impact that
+        halving has resolved. Coming at it afresh seldom leads to the same corner.
+        """
+        held = assisted(self.program(np.sqrt(self._widest)), coarsened(search.point.motion))
+        search.restart(search.method.afresh())
+        search.jump(held, "continuation")
+        withdraw_assistance(search)
+        improve(search, Progress(*RECOVERY))
 
     def sharpen_unaided(self, search: Search) -> None:
         """The same with no SQP steps between the stages, and in one stage if time is short."""

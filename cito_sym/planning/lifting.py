@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -13,15 +12,17 @@ from cito_sym.planning.continuation import Continuation
 from cito_sym.planning.improving import improve
 from cito_sym.planning.keeping import Keeper
 from cito_sym.planning.plan import Checkpoint
-from cito_sym.problem.mesh import SHORTEST_STEP
+from cito_sym.problem.mesh import SHORTEST_STEP, coarsened
 from cito_sym.problem.program import Program
 from cito_sym.solver.assistance import assisted, follow, withdraw_assistance
 from cito_sym.solver.qp import Qp, Step
 from cito_sym.solver.search import Iterate, Search
-from cito_sym.solver.stationarity import is_stationary
+from cito_sym.solver.stationarity import MARGIN, is_stationary
 
 MARGINS = 0.8, 0.4, 0.2  # of the tolerance, in joint coordinates, at each attempt to lift
 PATIENCE, FEWEST = 500, 10  # iterations after lifting: over (coordinates / freedoms)^2; at least
+LATELY = 5  # iterations, in which the gradient must halve for more of them to be taken
+CRAWL, LEAST_GAIN = 25, 1e-3  # iterations, and the share of the value that they must gain
 REPRICING = 4  # times as many with constraints, whose multipliers the joints' springs shift
 
 
@@ -42,44 +43,69 @@ def begin(stated: Program, stages: Continuation, start: Checkpoint, keeper: Keep
         search = keeper.search(Iterate(stated, point, start.gains), method)
         if not start.exploring:
             return search
+    elif exploring:
+        projected = coarsened(projected)  # the last window's impacts are about to move
     held = stages.held(searched, projected) if exploring else assisted(searched, projected)
     search = keeper.search(held, method)
     withdraw_assistance(search)
     return search
 
 
-def converge_and_lift(search: Search, stated: Program) -> None:
+class Settling:
+    """A stop test for stationarity, that may also end a search which will not get there soon.
+
+    Args:
+        patience: Iterations, after which it goes on only while the gradient keeps shrinking.
+        crawl: Heavily damped iterations in a row, which must gain something.
+
+    Attributes:
+        stationary, crawling: Why it ended, if for either reason.
+    """
+
+    def __init__(self, margin: float, patience: float, crawl: float) -> None:
+        self._margin, self._patience, self._crawl = margin, patience, crawl
+        self._bounds: list[float] = []
+        self._damped: list[float] = []
+        self.stationary = self.crawling = False
+
+    def __call__(self, search: Search, qp: Qp, step: Step) -> bool:
+        self._bounds.append(search.stationarity)
+        self.stationary = is_stationary(search, qp, step, self._margin)
+        damped = self._damped = [*self._damped, search.value()] if search.method.caution > 1 else []
+        if len(damped) > self._crawl and not self.stationary:
+            self.crawling = damped[-int(self._crawl)] - damped[-1] < LEAST_GAIN * abs(damped[-1])
+        bounds, late = self._bounds, len(self._bounds) > self._patience
+        stuck = late and min(bounds[-LATELY:]) > min(bounds[:-LATELY]) / 2
+        return self.stationary or self.crawling or stuck
+
+
+def converge_and_lift(search: Search, stated: Program, may_give_up: bool) -> bool:
     """Become stationary in joint coordinates, and then in the stated problem.
 
     An iteration there costs many here. So if a few do not suffice, the plan was not as settled as
-    it seemed: it goes back, and is converged further.
+    it seemed: it goes back, and is converged further. If it gives up on a search that only crawls,
+    it stays in joint coordinates, and returns False.
     """
     ratio = stated.task.model.size / search.program.engine.freedoms
+    patience = max(PATIENCE / ratio**2, FEWEST) * (REPRICING if stated.constraints else 1)
+    crawl = CRAWL if may_give_up else np.inf
     for margin in MARGINS:
         steps = 0
         while steps != (steps := len(search.point.residuals)):  # it may end by halving a crossing
-            improve(search, partial(is_stationary, margin=margin))
+            improve(search, test := Settling(margin, np.inf, crawl))
         settled, method = search.iterate, copy.copy(search.method)
-        if not isinstance(settled.program.engine, JointEngine):
-            return
+        if test.crawling or not isinstance(settled.program.engine, JointEngine):
+            break
         lift(search, stated)
-        patience = max(PATIENCE / ratio**2, FEWEST) * (REPRICING if stated.constraints else 1)
-        if _settles(search, np.inf if margin == MARGINS[-1] else patience) or margin == MARGINS[-1]:
-            return
+        last = margin == MARGINS[-1]
+        improve(search, test := Settling(MARGIN, np.inf if last else patience, crawl))
+        if test.stationary or (last and not test.crawling):
+            break
         search.restart(method)
         search.jump(settled, "lifting")
-
-
-def _settles(search: Search, iterations: float) -> bool:
-    last, stationary = search.run.iterations + iterations, False
-
-    def finished(search: Search, qp: Qp, step: Step) -> bool:
-        nonlocal stationary
-        stationary = is_stationary(search, qp, step)
-        return stationary or search.run.iterations >= last
-
-    improve(search, finished)
-    return stationary
+        if test.crawling:
+            break
+    return not test.crawling
 
 
 def lift(search: Search, stated: Program, quickly: bool = False) -> None:

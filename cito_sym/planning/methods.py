@@ -19,6 +19,7 @@ from cito_sym.solver.stationarity import is_stationary
 # least gain that is worth iterating for:
 EXTENSION = 0.125, 0.075, 0.2  # for a window's warm start
 GROWTH = 0.0625, 0.0, 0.02  # for the plan of a gradual task
+RETRIES = 3  # of a search that crawls; constraints' penalties make any search look like that
 WORSE = 0.01  # of a feasible guess's objective
 
 
@@ -42,7 +43,11 @@ def plan_fast(stated: Program, start: Checkpoint, keeper: Keeper) -> Iterate:
         stages.sharpen(search)
         if exploring:
             _fall_back(search, guess)
-        converge_and_lift(search, stated)
+        retries = RETRIES * (exploring and stages.widest.softness > 1 and not stated.constraints)
+        while not converge_and_lift(search, stated, may_give_up=retries > 0):
+            retries -= 1
+            stages.loosen(search)
+            stages.sharpen(search)
     cito_solve(search)
     return search.iterate
 

@@ -37,6 +37,15 @@ def halved(times: Array, steps: Indices) -> Array:
     return np.union1d(times, (times[steps] + times[steps + 1]) / 2)
 
 
+def coarsened(motion: Motion) -> Motion:
+    """The motion without the nodes that make steps shorter than half the usual one."""
+    times, least, kept = motion.times, 0.49 * float(np.median(motion.steps)), [0]
+    for node in range(1, len(times) - 1):
+        if min(times[node] - times[kept[-1]], times[-1] - times[node]) >= least:
+            kept.append(node)
+    return motion if len(kept) == len(times) - 1 else resampled(motion, times[[*kept, -1]])
+
+
 def covering_steps(old: Array, new: Array) -> Indices:
     """For each step of the new mesh, the old step that holds its middle, or else the last."""
     return np.clip(np.searchsorted(old, (new[:-1] + new[1:]) / 2) - 1, 0, len(old) - 2)

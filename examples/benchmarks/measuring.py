@@ -9,10 +9,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from statistics import median
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import cito_sym as cito
 from cito_sym.solver.osqp_checked import solved_by
+
+ITERATIONS = 400  # the most for a window of a variation
 
 
 @dataclass(frozen=True)
@@ -171,6 +173,65 @@ def peer_seconds(command: Sequence[str]) -> float:
             f"is {run.returncode}, and its last line {said!r}"
         )
     return min(times)
+
+
+class Case(Protocol):
+    """A task that knows when it is done."""
+
+    @property
+    def windows(self) -> int:
+        """How many to plan."""
+
+    def problem(self) -> cito.Problem:
+        """The first one."""
+
+    def judge(self, solution: cito.Solution) -> tuple[str, list[str]]:
+        """The outcome in words, and its faults."""
+
+
+def seeded(work: str, case: Callable[[], Case], windows: int = 1) -> Solves:
+    """The row of a task that is to be done on 4 of 5 seeds, in 500 products a window."""
+    target = "done, certified, on 4 of 5 seeds, in 500 products a window"
+    return Solves(
+        work, target, partial(_problem, case), partial(_verdict, case), 5, 500, 0.8, windows
+    )
+
+
+def _problem(case: Callable[[], Case]) -> cito.Problem:
+    return case().problem()
+
+
+def _verdict(case: Callable[[], Case], solution: cito.Solution, solve: Solve) -> Verdict:
+    return Verdict(*case().judge(solution))
+
+
+def drawn(work: str, draw: Callable[[int], Case], count: int) -> Probe:
+    """The row of so many seeded variations of a task, of which 80 % are to be done."""
+    target = f"80 % of {count} draws done and certified, in {ITERATIONS} iterations a window"
+    return Probe(work, target, partial(_draws, draw, count))
+
+
+def _draws(draw: Callable[[int], Case], most: int, settings: Settings) -> Reached:
+    failures, seconds = [], []
+    for number in range(count := min(most, settings.seeds or most)):
+        case = draw(number)
+        solution = cito.solve(
+            case.problem(),
+            windows=case.windows,
+            max_iterations=ITERATIONS,
+            time_limit=settings.time_limit,
+        )
+        words, faults = case.judge(solution)
+        faults = [solution.status] * (solution.status != "converged") + faults
+        print(f"variation {number}: {', '.join([*faults, words])}", file=sys.stderr, flush=True)
+        failures += [f"{number} fails ({', '.join(faults)})"] * bool(faults)
+        seconds.append(solution.seconds["solve"] / len(solution.windows))
+    figures = "; ".join([f"{count - len(failures)} of {count} solved", *failures])
+    profile, met = (
+        f"{median(seconds):.2f} s, and at most {max(seconds):.0f} s",
+        len(failures) <= 0.2 * count,
+    )
+    return Reached(figures, met, median(seconds) / settings.product, profile)
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Callable
 from functools import partial
-from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
 import cito_sym as cito
-from examples.benchmarks.measuring import Probe, Reached, Settings, Solve, Solves, Verdict
+from examples.benchmarks.measuring import drawn, seeded
 
 BODY = "object"
 PANDA = {"*joint2": -0.05, "*joint4": -2.4, "*joint6": 2.35, "*joint7": 0.785, "*finger*1": 0.038}
@@ -23,7 +20,6 @@ ARMS = {  # with no gripper, and poses in which they point down
 }
 PALM_UP = Rotation.from_euler("y", -90, degrees=True)
 PALM, THUMB = 0.0113, 0.044  # the Allegro's: its palm's height, and the x where its thumb begins
-VARIATIONS, ITERATIONS = 20, 400  # draws, and the most iterations for each
 
 
 class Move(NamedTuple):
@@ -32,6 +28,7 @@ class Move(NamedTuple):
     scene: cito.Scene
     position: ArrayLike | None = None
     rotation: Rotation | None = None
+    windows: int = 1
 
     def problem(self) -> cito.Problem:
         """Three seconds."""
@@ -184,53 +181,13 @@ def _around(
     return Rotation.from_euler("z", bearing).apply((draws.uniform(*radii), 0, height))
 
 
-def _variations(settings: Settings) -> Reached:
-    failures, seconds = [], []
-    for number in range(count := min(VARIATIONS, settings.seeds or VARIATIONS)):
-        move = variation(number)
-        solution = cito.solve(
-            move.problem(), max_iterations=ITERATIONS, time_limit=settings.time_limit
-        )
-        words, faults = move.judge(solution)
-        faults = [solution.status] * (solution.status != "converged") + faults
-        print(f"variation {number}: {', '.join([*faults, words])}", file=sys.stderr, flush=True)
-        failures += [f"{number} fails ({', '.join(faults)})"] * bool(faults)
-        seconds.append(solution.seconds["solve"])
-    figures = "; ".join([f"{count - len(failures)} of {count} solved", *failures])
-    profile = f"{median(seconds):.2f} s, and at most {max(seconds):.0f} s"
-    return Reached(
-        figures, len(failures) <= 0.2 * count, median(seconds) / settings.product, profile
-    )
-
-
-def _problem(move: Callable[[], Move]) -> cito.Problem:
-    return move().problem()
-
-
-def _verdict(move: Callable[[], Move], solution: cito.Solution, solve: Solve) -> Verdict:
-    return Verdict(*move().judge(solution))
-
-
-def _row(work: str, move: Callable[[], Move]) -> Solves:
-    target = "done, certified, on 4 of 5 seeds, in 500 products"
-    return Solves(
-        f"`tasks.move`: {work}",
-        target,
-        partial(_problem, move),
-        partial(_verdict, move),
-        5,
-        500,
-        0.8,
-    )
-
-
-ROWS: dict[str, Solves | Probe] = {
-    "move-pick": _row("a Panda picks up a cube", pick),
-    "move-turn-vertical": _row("an Allegro turns a cube about the vertical", partial(turn, "z")),
-    "move-turn-level": _row("an Allegro turns a cube about its fingers' axis", partial(turn, "x")),
-    "move-variations": Probe(
-        "`tasks.move`: other objects, goals and robots",
-        f"80 % of {VARIATIONS} draws done and certified, each in {ITERATIONS} iterations",
-        _variations,
+ROWS = {
+    "move-pick": seeded("`tasks.move`: a Panda picks up a cube", pick),
+    "move-turn-vertical": seeded(
+        "`tasks.move`: an Allegro turns a cube about the vertical", partial(turn, "z")
     ),
+    "move-turn-level": seeded(
+        "`tasks.move`: an Allegro turns a cube about its fingers' axis", partial(turn, "x")
+    ),
+    "move-variations": drawn("`tasks.move`: other objects, goals and robots", variation, 20),
 }

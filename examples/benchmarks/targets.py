@@ -20,7 +20,7 @@ from examples.benchmarks.works import ROWS
 
 PROGRAM = "python -m examples.benchmarks.targets"
 COLUMNS = ("Work", "Build", "Target", "Reached", "Products", "Result", "Profile")
-GROUPS = ("tasks", "gripper", "walk", "move", "run")
+GROUPS = ("tasks", "gripper", "walk", "climb", "move", "run")
 RESULTS = {True: "met", False: "missed", None: "not shown"}
 AVX2 = "x86-64-v3"
 

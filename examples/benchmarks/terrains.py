@@ -10,10 +10,12 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 import cito_sym as cito
+from examples.benchmarks.measuring import drawn, seeded
 from examples.benchmarks.walks import WALKERS, Walker
 
 FIRST = 0.6  # where the terrain begins, along x
 WIDTH = 1.2  # of the rubble
+SIZES = {"Go1": 1.0, "Solo12": 0.7, "B1": 1.5, "Go2": 1.0}  # on the heights of the variations
 SPARE = 0.7  # m beyond the terrain, that the trunk is given the time to go
 
 
@@ -68,12 +70,13 @@ class Crossing(NamedTuple):
         plan, names = solution.trajectory, self.walker.names
         feet = np.array([plan.position(foot) for foot in names.feet])
         contacts, (x, _, z) = plan.contacts, feet[:, -1].min(axis=0)
-        touching = {body for pair in contacts.pairs for body in pair}
+        touching = {body for pair in contacts.pairs for body in pair if body in plan.body_names}
+        trunk = plan.position(names.trunk)  # its body may have another of its frames' names
         slip = np.average(contacts.slip, weights=contacts.load) / self.walker.speed
         holds = {
             "not across": x >= self.end and z >= self.top,
             "off the side": np.abs(feet[..., 1]).max() <= WIDTH / 2,
-            "the trunk touches": names.trunk not in touching,
+            "the trunk touches": not any(np.allclose(plan.position(b), trunk) for b in touching),
         }
         words = f"the last foot at x = {x:.2f} m and z = {z:.2f} m, slip {slip:.1%}"
         return words, [fault for fault in holds if not holds[fault]]
@@ -91,5 +94,21 @@ def rubble(robot: str = "Go2", seed: int = 0, highest: float = 0.1, length: floa
     return Crossing(_slow(robot), terrain, FIRST + length)
 
 
+def variation(number: int) -> Crossing:
+    """A seeded draw of a robot, and in turn of two steps or of 0.6 m of rubble to suit its size."""
+    draws = np.random.default_rng(number)
+    robot, size = list(SIZES.items())[number // 2 % len(SIZES)]
+    if number % 2:
+        return rubble(robot, number, size * draws.uniform(0.06, 0.12), length=0.6)
+    return stairs(robot, size * draws.uniform(0.08, 0.15), draws.uniform(0.25, 0.4), count=2)
+
+
 def _slow(robot: str) -> Walker:
     return WALKERS[robot]._replace(speed=0.4)
+
+
+ROWS = {
+    "climb-stairs": seeded("`tasks.walk`: a Go2 climbs five steps", stairs, stairs().windows),
+    "climb-rubble": seeded("`tasks.walk`: a Go2 crosses 2 m of rubble", rubble, rubble().windows),
+    "climb-variations": drawn("`tasks.walk`: other steps, rubble and robots", variation, 8),
+}

@@ -6,7 +6,7 @@ from functools import partial
 
 import cito_sym as cito
 from examples import jump
-from examples.benchmarks import moves, probes, robots, running, tasks
+from examples.benchmarks import moves, probes, robots, running, tasks, terrains
 from examples.benchmarks.cases import build
 from examples.benchmarks.measuring import Probe, Reached, Settings, Solve, Solves, Verdict
 from examples.benchmarks.walks import WALKERS, Walker
@@ -199,6 +199,7 @@ ROWS: dict[str, Solves | Probe] = {
     "walk-go2": _untuned("Go2", 150),
     "walk-g1": _untuned("G1", 500, windows=6),
     **{f"walk-{name.lower()}": _untuned(name) for name in ("ant", "biped", "Solo12", "Go1", "B1")},
+    **terrains.ROWS,
     **moves.ROWS,
     **running.ROWS,
     "horizon": Probe(
