@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
 import cito_sym as cito
-from examples.benchmarks.measuring import drawn, seeded
+from examples.benchmarks.measuring import Probe, Solves, drawn, seeded
 
 BODY = "object"
 PANDA = {"*joint2": -0.05, "*joint4": -2.4, "*joint6": 2.35, "*joint7": 0.785, "*finger*1": 0.038}
@@ -181,7 +181,7 @@ def _around(
     return Rotation.from_euler("z", bearing).apply((draws.uniform(*radii), 0, height))
 
 
-ROWS = {
+ROWS: dict[str, Solves | Probe] = {
     "move-pick": seeded("`tasks.move`: a Panda picks up a cube", pick),
     "move-turn-vertical": seeded(
         "`tasks.move`: an Allegro turns a cube about the vertical", partial(turn, "z")

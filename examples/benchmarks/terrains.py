@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 import cito_sym as cito
-from examples.benchmarks.measuring import drawn, seeded
+from examples.benchmarks.measuring import Probe, Solves, drawn, seeded
 from examples.benchmarks.walks import WALKERS, Walker
 
 FIRST = 0.6  # where the terrain begins, along x
@@ -107,7 +107,7 @@ def _slow(robot: str) -> Walker:
     return WALKERS[robot]._replace(speed=0.4)
 
 
-ROWS = {
+ROWS: dict[str, Solves | Probe] = {
     "climb-stairs": seeded("`tasks.walk`: a Go2 climbs five steps", stairs, stairs().windows),
     "climb-rubble": seeded("`tasks.walk`: a Go2 crosses 2 m of rubble", rubble, rubble().windows),
     "climb-variations": drawn("`tasks.walk`: other steps, rubble and robots", variation, 8),

@@ -27,7 +27,9 @@ class Robot:
         scales = Scales(parts, [self.bodies])
         self.smoothing = scales.smoothing
         self.ground_barrier = scales.contact(scales.width, self.root.name)
-        self.limit_barriers = [scales.limit(True, np.ptp(axis.limits)) for axis in self.axes]
+        self.limit_barriers = [
+            scales.limit(True, np.ptp(np.array(axis.limits))) for axis in self.axes
+        ]
 
     def poses(self, position, rotation, angles):
         """Each body's origin and rotation, from the root's and the joint angles."""
