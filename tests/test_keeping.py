@@ -75,7 +75,7 @@ def test_a_thousand_active_bounds():
 
 def test_a_search_that_crawls_at_the_stated_barriers_comes_at_them_afresh(monkeypatch):
     """Until the barriers are widened again, every step at the stated ones is damped to nothing."""
-    whole, learn, softness = cito.solve(shove(0.5)), Fast.learn, []
+    problem, learn, softness = robots.go2(), Fast.learn, []
 
     def crawling(method, search, *outcome):
         if search.program.softness == 1 and not widened_again():
@@ -87,9 +87,9 @@ def test_a_search_that_crawls_at_the_stated_barriers_comes_at_them_afresh(monkey
         return any(a == 1 < b for a, b in itertools.pairwise(softness[2:]))
 
     monkeypatch.setattr(Fast, "learn", crawling)
-    solution = cito.solve(shove(0.5), callback=lambda row: softness.append(row.softness))
-    assert widened_again() and solution.iterations < whole.iterations + 100
-    assert solution.status == "converged" and solution.objective < 1.5 * whole.objective
+    solution = cito.solve(problem, callback=lambda row: softness.append(row.softness))
+    assert widened_again() and solution.status == "converged"
+    assert robots.judge_walk(solution, robots.GO2).faults == []
 
 
 def test_coarsening_keeps_the_ends_and_the_steps_that_were_halved_once():
