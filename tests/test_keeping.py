@@ -2,14 +2,17 @@
 
 import itertools
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from small_models import mass_point
 from solver_problems import shove
 
 import cito_sym as cito
 from cito_sym.planning import continuation
 from cito_sym.problem import mesh
+from cito_sym.solver import run
 from cito_sym.solver.fast import Fast
 from cito_sym.solver.search import Iterate
 from cito_sym.symbolic.model import Motion
@@ -97,3 +100,18 @@ def test_coarsening_keeps_the_ends_and_the_steps_that_were_halved_once():
     motion = mesh.coarsened(Motion(times, times[:, None] ** 2, np.zeros((len(times) - 1, 1))))
     assert list(motion.times) == [0, 1, 1.5, 2, 2.5, *range(3, 12)]
     assert motion.configurations[:, 0] == pytest.approx(motion.times**2)
+
+
+def test_the_time_limit_is_watched_between_the_trials_of_one_step(monkeypatch):
+    clock, tried = [0.0], []
+
+    def slow_and_useless(method, search, qp, step):
+        for length in 0.5 ** np.arange(20):
+            clock[0] += 60
+            tried.append(length)
+            yield length, search.point
+
+    monkeypatch.setattr(Fast, "trials", slow_and_useless)
+    monkeypatch.setattr(run, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
+    assert cito.solve(mass_point(), time_limit=100).status == "time_limit"
+    assert len(tried) == 2

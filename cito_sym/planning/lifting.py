@@ -23,6 +23,7 @@ MARGINS = 0.8, 0.4, 0.2  # of the tolerance, in joint coordinates, at each attem
 PATIENCE, FEWEST = 500, 10  # iterations after lifting: over (coordinates / freedoms)^2; at least
 LATELY = 5  # iterations, in which the gradient must halve for more of them to be taken
 CRAWL, LEAST_GAIN = 25, 1e-3  # iterations, and the share of the value that they must gain
+CARE = 0.02  # see ``Assistance``: whatever lifting loses, costly iterations must win back
 REPRICING = 4  # times as many with constraints, whose multipliers the joints' springs shift
 
 
@@ -55,15 +56,18 @@ class Settling:
     """A stop test for stationarity, that may also end a search which will not get there soon.
 
     Args:
-        patience: Iterations, after which it goes on only while the gradient keeps shrinking.
         crawl: Heavily damped iterations in a row, which must gain something.
+        patience: Iterations, after which it must be feasible, and not be sliding.
+        level: It slides if its value is below this, and the gradient has stopped shrinking.
 
     Attributes:
-        stationary, crawling: Why it ended, if for either reason.
+        stationary, crawling: Why it ended, if not for sliding.
     """
 
-    def __init__(self, margin: float, patience: float, crawl: float) -> None:
-        self._margin, self._patience, self._crawl = margin, patience, crawl
+    def __init__(
+        self, margin: float, crawl: float, patience: float = np.inf, level: float = -np.inf
+    ) -> None:
+        self._margin, self._crawl, self._patience, self._level = margin, crawl, patience, level
         self._bounds: list[float] = []
         self._damped: list[float] = []
         self.stationary = self.crawling = False
@@ -75,16 +79,18 @@ class Settling:
         if len(damped) > self._crawl and not self.stationary:
             self.crawling = damped[-int(self._crawl)] - damped[-1] < LEAST_GAIN * abs(damped[-1])
         bounds, late = self._bounds, len(self._bounds) > self._patience
+        if late and self._crawl < np.inf:
+            self.crawling |= search.point.violation > search.run.options.working_band
         stuck = late and min(bounds[-LATELY:]) > min(bounds[:-LATELY]) / 2
-        return self.stationary or self.crawling or stuck
+        return self.stationary or self.crawling or (stuck and search.value() < self._level)
 
 
 def converge_and_lift(search: Search, stated: Program, may_give_up: bool) -> bool:
     """Become stationary in joint coordinates, and then in the stated problem.
 
-    An iteration there costs many here. So if a few do not suffice, the plan was not as settled as
-    it seemed: it goes back, and is converged further. If it gives up on a search that only crawls,
-    it stays in joint coordinates, and returns False.
+    An iteration there costs many here. So if the plan slides on there, it was not as settled as it
+    seemed: it goes back, and is converged further. If it gives up on a search that only crawls, it
+    stays in joint coordinates, and returns False.
     """
     ratio = stated.task.model.size / search.program.engine.freedoms
     patience = max(PATIENCE / ratio**2, FEWEST) * (REPRICING if stated.constraints else 1)
@@ -92,13 +98,14 @@ def converge_and_lift(search: Search, stated: Program, may_give_up: bool) -> boo
     for margin in MARGINS:
         steps = 0
         while steps != (steps := len(search.point.residuals)):  # it may end by halving a crossing
-            improve(search, test := Settling(margin, np.inf, crawl))
+            improve(search, test := Settling(margin, crawl))
         settled, method = search.iterate, copy.copy(search.method)
         if test.crawling or not isinstance(settled.program.engine, JointEngine):
             break
-        lift(search, stated)
         last = margin == MARGINS[-1]
-        improve(search, test := Settling(MARGIN, np.inf if last else patience, crawl))
+        level = -np.inf if last else search.value() - LEAST_GAIN * abs(search.value())
+        lift(search, stated, care=CARE)
+        improve(search, test := Settling(MARGIN, crawl, patience, level))
         if test.stationary or (last and not test.crawling):
             break
         search.restart(method)
@@ -108,7 +115,7 @@ def converge_and_lift(search: Search, stated: Program, may_give_up: bool) -> boo
     return not test.crawling
 
 
-def lift(search: Search, stated: Program, quickly: bool = False) -> None:
+def lift(search: Search, stated: Program, quickly: bool = False, care: float = 1.0) -> None:
     """Move a plan from joint coordinates to the stated problem.
 
     There its residual is just the joints' reactions. Helping forces bear those at first, and the
@@ -120,6 +127,6 @@ def lift(search: Search, stated: Program, quickly: bool = False) -> None:
         return
     gains = search.program.regulator(motion) if quickly and search.point.usable else None
     lifted = None if gains is None else engine.lifted_gains(motion, gains)
-    search.jump(replace(assisted(stated, engine.lifted(motion)), gains=lifted), "lifting")
+    search.jump(replace(assisted(stated, engine.lifted(motion), care), gains=lifted), "lifting")
     if lifted is None or not follow(search, stated, "constraint"):
         withdraw_assistance(search)

@@ -87,11 +87,13 @@ class Assistance:
     Attributes:
         left: Which part of the first such forces they are.
         withdrawal: The part to try to take away next.
+        care: The share of a setback that taking all of them away may cost. A part may cost more.
     """
 
     forces: Array
     left: float = 1.0
     withdrawal: float = 1.0
+    care: float = 1.0
 
 
 class Program:

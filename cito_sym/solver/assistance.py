@@ -62,13 +62,13 @@ def _solve_nodes(program: Program, old: Motion, motion: Motion, new: Indices) ->
     return True
 
 
-def assisted(program: Program, motion: Motion) -> Iterate:
+def assisted(program: Program, motion: Motion, care: float = 1.0) -> Iterate:
     """A motion as an iterate of a program, held in place by helping forces if it can be."""
     point = program.point(motion)
     if not point.usable:
         return Iterate(program, point)
     balanced = replace(point, residuals=np.zeros_like(point.residuals), violation=0.0)
-    return Iterate(program.assisted(Assistance(point.residuals)), balanced)
+    return Iterate(program.assisted(Assistance(point.residuals, care=care)), balanced)
 
 
 def withdraw_assistance(search: Search) -> None:
@@ -78,31 +78,38 @@ def withdraw_assistance(search: Search) -> None:
     part = min(given.withdrawal, given.left)
     while part >= min(LEAST_PART, given.left):
         left = given.left - part
-        rest = Assistance(given.forces * left / given.left, left, 2 * part)
+        rest = Assistance(given.forces * left / given.left, left, 2 * part, given.care)
         aided = rest if left > LEAST_PART / 2 else None
         drift = given.forces - (aided.forces if aided else 0)
-        if follow(search, search.program.assisted(aided), "constraint", drift=drift):
+        share = min(given.care / part, 1)
+        if follow(search, search.program.assisted(aided), "constraint", drift=drift, share=share):
             return
         part /= 3
     follow(search, search.program.assisted(None), "constraint", True, given.forces)
 
 
 def follow(
-    search: Search, program: Program, phase: str, insist: bool = False, drift: Array | None = None
+    search: Search,
+    program: Program,
+    phase: str,
+    insist: bool = False,
+    drift: Array | None = None,
+    share: float = 1.0,
 ) -> bool:
     """Move the iterate to a slightly different program under feedback, if it survives that.
 
     With ``insist`` the move is made in any case, and may leave the iterate infeasible. ``drift``
-    is what the change of program adds to the residuals, to first order.
+    is what the change of program adds to the residuals, to first order. To survive is to lose no
+    more than this ``share`` of a setback.
     """
-    motion, tolerable = search.point.motion, search.value() + search.setback
+    motion, tolerable = search.point.motion, search.value() + share * search.setback
     found = []
     for policy in _policies(search, insist, drift):
         search.run.check_time()
         point = rolled_out(search, motion.times, policy, program)[0]
         if point and (insist or not crosses_anew(search, program, point.motion)):
             found.append(point)
-            if search.value(point) <= search.value() + EASY * search.setback:
+            if search.value(point) <= min(search.value() + EASY * search.setback, tolerable):
                 break
     best = min(found, key=search.value, default=None)
     if not insist and (best is None or search.value(best) > tolerable):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -23,12 +23,11 @@ from cito_sym.solver.pinning import pinned_step
 from cito_sym.solver.qp import Qp, Step, whole_step
 from cito_sym.solver.refinement import buckling_steps, checked_jacobian
 from cito_sym.solver.search import Search
+from cito_sym.solver.secants import Secants
 
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 0.5, 1e-9, 1e9
-EARLY_BUCKLING, LATE_BUCKLING = (
-    0.3,
-    0.09,
-)  # a step less stiff than this share of its inertia is halved
+# A step that is less stiff than this share of its inertia is halved:
+EARLY_BUCKLING, LATE_BUCKLING = 0.3, 0.09
 NODE_WEIGHT = 30.0  # of the configurations against the controls, in the proximal term
 
 
@@ -43,6 +42,7 @@ class Fast:
         damping: The weight of the proximal term, relative to the scale. It is adapted as in
             Levenberg and Marquardt's method.
         on_limits: The multipliers of the controls' limits in the last QP.
+        secants: Of the last steps, with the stated barriers.
     """
 
     scale: float = 1.0
@@ -50,10 +50,11 @@ class Fast:
     boldness: float = 1.0
     damping: float = FIRST_DAMPING
     on_limits: Array | None = None
+    secants: Secants = field(default_factory=Secants)
 
     def afresh(self) -> Fast:
         """The same method with nothing learnt."""
-        return replace(self, damping=FIRST_DAMPING, on_limits=None)
+        return replace(self, damping=FIRST_DAMPING, on_limits=None, secants=Secants())
 
     def settled(self) -> Fast:
         """The method for a motion that has taken shape, with what has been learnt."""
@@ -83,6 +84,7 @@ class Fast:
         if multipliers is not None:
             pulls = program.engine.rates(motion.configurations[1:], multipliers)
             curvature = curvature.plus(program.engine.contact_rows(motion, pulls))
+        self.secants = self.secants.at(search.point, qp)
         damped = replace(qp, curvature=curvature)
         try:
             if (
@@ -90,7 +92,7 @@ class Fast:
                 and program.engine.freedoms <= program.task.freedoms
             ):
                 return bound_step(damped, whole_step)
-            stiffness = self.scale * max(self.damping, 1)
+            damped, stiffness = self.secants.stiffened(damped), self.scale * max(self.damping, 1)
             step = bound_step(damped, lambda each: pinned_step(each, self.on_limits, stiffness))
         except QpFailure as failure:
             if self.damping >= MOST_DAMPING:
@@ -126,6 +128,8 @@ class Fast:
             factor = 0.4 if ratio > 0.6 else 1.0 if ratio > 0.2 else 1.5
         else:
             factor = length**-0.7 if 0 < length < 1 else 30.0
+        if search.program.softness == 1 and not qp.residuals.any():
+            self.secants = self.secants.after(search.point, length, step, decrease)
         stuck = not length and self.damping >= MOST_DAMPING
         self.damping = float(np.clip(self.damping * factor, LEAST_DAMPING, MOST_DAMPING))
         return not stuck

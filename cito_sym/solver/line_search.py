@@ -48,6 +48,7 @@ def line_search(search: Search, qp: Qp, step: Step) -> tuple[float, Point]:
     for length, trial in search.method.trials(search, qp, step):
         if acceptable(search, trial, length, descent):
             return length, trial
+        search.run.check_time()
     return 0.0, search.point
 
 
