@@ -10,12 +10,18 @@ from scipy.spatial.transform import Rotation
 import cito_sym as cito
 from cito_sym.cli import main
 from cito_sym.kernels.mapped import Mapped
+from cito_sym.planning.improving import Progress, improve
 from cito_sym.planning.ramps import Ramps
 from cito_sym.problem.program import Program
 from cito_sym.problem.relief import HIGHEST, STYLES, Relief, picture
 from cito_sym.problem.start import lowered
 from cito_sym.scene.surface import Surface
+from cito_sym.solver.assistance import assisted
+from cito_sym.solver.fast import Fast
 from cito_sym.solver.line_search import along
+from cito_sym.solver.options import Options
+from cito_sym.solver.run import Run
+from cito_sym.solver.search import Search
 from cito_sym.symbolic.height_map import ORDERS, HeightMap, expansion
 from cito_sym.symbolic.terms import affine
 from examples.benchmarks import terrains
@@ -119,6 +125,15 @@ def test_feet_that_are_carried_off_the_ramps_come_down_on_the_ground(on_ramps):
     assert beds.read(program.model, motion, 0, False)[0][-1] == pytest.approx(
         before[:, 2], abs=0.01
     )
+
+
+@pytest.mark.parametrize(("value", "first"), [(-np.inf, 3), (np.inf, 1)])
+def test_help_stays_until_a_value_or_an_iteration_is_reached(on_ramps, value, first):
+    _, _, program, motion = on_ramps
+    run = Run(Options())
+    search = Search(assisted(program, motion, mending=(value, 3)), Fast(), run)
+    improve(search, Progress(0, 0, 0))
+    assert next(row.iteration for row in run.history if row.phase == "constraint") == first
 
 
 def test_a_go2_steps_up_and_its_saved_plan_verifies(tmp_path, monkeypatch):

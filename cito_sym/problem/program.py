@@ -88,12 +88,14 @@ class Assistance:
         left: Which part of the first such forces they are.
         withdrawal: The part to try to take away next.
         care: The share of a setback that taking all of them away may cost. A part may cost more.
+        mending: A value and an iteration. The search keeps all of them until it reaches either.
     """
 
     forces: Array
     left: float = 1.0
     withdrawal: float = 1.0
     care: float = 1.0
+    mending: tuple[float, int] | None = None
 
 
 class Program:

@@ -44,7 +44,12 @@ def refine_with_assistance(search: Search, times: Array) -> None:
         solved = replace(motion, configurations=motion.configurations.copy())
         if _solve_nodes(program, old, solved, new):
             motion = min(motion, solved, key=lambda each: program.point(each).violation)
-    iterate = assisted(program, motion) if held else Iterate(program, program.point(motion))
+    mending = given.mending if (given := search.program.assistance) else None
+    iterate = (
+        assisted(program, motion, mending=mending)
+        if held
+        else Iterate(program, program.point(motion))
+    )
     gains = None if gains is None else stepwise(old, gains, times)
     search.jump(replace(iterate, gains=gains), "subdivision")
 
@@ -62,13 +67,24 @@ def _solve_nodes(program: Program, old: Motion, motion: Motion, new: Indices) ->
     return True
 
 
-def assisted(program: Program, motion: Motion, care: float = 1.0) -> Iterate:
+def assisted(
+    program: Program, motion: Motion, care: float = 1.0, mending: tuple[float, int] | None = None
+) -> Iterate:
     """A motion as an iterate of a program, held in place by helping forces if it can be."""
     point = program.point(motion)
     if not point.usable:
         return Iterate(program, point)
     balanced = replace(point, residuals=np.zeros_like(point.residuals), violation=0.0)
-    return Iterate(program.assisted(Assistance(point.residuals, care=care)), balanced)
+    given = Assistance(point.residuals, care=care, mending=mending)
+    return Iterate(program.assisted(given), balanced)
+
+
+def is_mending(search: Search) -> bool:
+    """Whether the plan is to be improved further before any help is withdrawn."""
+    if not (given := search.program.assistance) or not given.mending:
+        return False
+    value, iteration = given.mending
+    return search.value() > value and search.run.iterations < iteration
 
 
 def withdraw_assistance(search: Search) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cito_sym.checks import Indices
-from cito_sym.solver.assistance import withdraw_assistance
+from cito_sym.solver.assistance import is_mending, withdraw_assistance
 from cito_sym.solver.constraint_phase import NONE
 from cito_sym.solver.diagnosis import stall
 from cito_sym.solver.energy import energy_margins
@@ -73,7 +73,8 @@ def inner_sqp(search: Search, finished: Finished) -> Indices:
         search.move(point, "sqp", float(length))
         if not search.method.learn(search, qp, step, length, decrease):
             raise stall(search, "no step lowers the merit")
-        withdraw_assistance(search)
+        if not is_mending(search):
+            withdraw_assistance(search)
 
 
 def halve_energy_gain(search: Search) -> bool:

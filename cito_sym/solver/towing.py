@@ -12,6 +12,7 @@ from cito_sym.solver.search import Iterate, Search
 from cito_sym.symbolic.model import Motion
 
 PULL = 0.3  # of the distance from the nodes, that each step makes up
+MENDING = 15  # iterations at most
 
 
 def towed(search: Search, program: Program, nodes: Array) -> Iterate:
@@ -19,6 +20,9 @@ def towed(search: Search, program: Program, nodes: Array) -> Iterate:
 
     Feedback alone cannot make up for a foot that catches on an edge. So each step sets out with the
     nodes' velocity in place of its own, and no error builds up. Helping forces bear the difference.
+
+    Such a foot also scrapes, which raises the costs many times over. Beside that, a fall would seem
+    a small setback. So all the help stays until iterations have won most of the old value back.
     """
     old, jacobian = search.point.motion, search.program.jacobian(search.point.motion)
     motion = Motion(old.times, old.configurations.copy(), old.controls.copy())
@@ -37,4 +41,5 @@ def towed(search: Search, program: Program, nodes: Array) -> Iterate:
         if solved.complete:
             motion.configurations[step + 1] = solved.motion.configurations[1]
             motion.controls[own] = solved.motion.controls
-    return assisted(program, motion)
+    mending = search.value() + search.setback, search.run.iterations + MENDING
+    return assisted(program, motion, mending=mending)
