@@ -199,12 +199,12 @@ def test_only_feasible_iterates_of_the_stated_problem_reach_the_goal():
     assert (trace.time_to_goal, trace.best_objective) == (4, 0.09)
 
 
-def test_our_softened_stages_do_not_count():
+def test_only_the_result_of_the_default_method_counts():
     trace, recorder = recording()
     own.solve(box(), recorder, "fast")
-    stated = [row.softness == 1 for row in cito.solve(box(), box().nlp().guess).history]
-    assert not all(stated)
-    assert [sample.counts for sample in trace.samples] == stated
+    solution = cito.solve(box(), box().nlp().guess)
+    assert [sample.counts for sample in trace.samples] == [False] * len(solution.history) + [True]
+    assert trace.best_objective == solution.objective
 
 
 def hanging(problem, recorder):

@@ -17,7 +17,7 @@ class Unavailable(Exception):
 
 
 class Sample(NamedTuple):
-    """One iterate. It does not count if it belongs to a softened problem, or a clamp acts."""
+    """One iterate. It does not count if it belongs to an easier problem, or a clamp acts."""
 
     seconds: float
     objective: float

@@ -30,7 +30,7 @@ def convergence(results: Results, path: Path) -> None:
             goal = GOAL * (drawn[0].start_objective or 0)
             above.axhline(goal, label="Goal (dot: reached)", **line)
         below.axhline(FEASIBLE, **line)
-        below.plot([], [], ":", color="0.4", label="Softened or clamped")
+        below.plot([], [], ":", color="0.4", label="Not the stated problem")
         above.set(title=task, yscale="log")
         below.set(xlabel="Wall time (s)", xscale="log", yscale="log")
     grid[0, 0].set_ylabel("Objective")
