@@ -31,8 +31,7 @@ def to_mujoco(scene: cito.Scene) -> mujoco.MjSpec:
     spec.option.gravity = parts.gravity
     spec.option.cone = mujoco.mjtCone.mjCONE_ELLIPTIC
     floor = spec.worldbody.add_geom(type=mujoco.mjtGeom.mjGEOM_PLANE, size=(0, 0, 1))
-    assert parts.ground is not None
-    floor.friction[0] = parts.ground.coefficient
+    floor.friction[0] = parts.ground
     joints = {joint.child: joint for joint in parts.joints}
     for body in parts.moving:
         joint = joints.get(body.name)
@@ -54,7 +53,7 @@ def to_mujoco(scene: cito.Scene) -> mujoco.MjSpec:
             mass=body.mass,
             conaffinity=0,
         )
-        geom.friction[0] = body.frictions[0].coefficient
+        geom.friction[0] = body.friction
         if not joint:
             link.add_freejoint()
         for axis in joint.axes if joint else ():

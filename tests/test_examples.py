@@ -67,7 +67,7 @@ def test_the_ant_in_mujoco_moves_as_ours_in_flight(monkeypatch):
     mujoco.mj_step(model, data, 500)
     mujoco.mj_forward(model, data)
 
-    scene._parts.gravity, scene._parts.ground = np.zeros(3), None
+    scene._parts.gravity, scene._parts.floor = np.zeros(3), None
     ours = cito.simulate(scene, 0.05, 1e-4, controls)
     assert np.abs(ours.joint("knee_0")).max() > 0.02
     for name, (position, rotation, velocity, _) in example.body_states(model, data).items():

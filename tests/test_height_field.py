@@ -96,7 +96,7 @@ def test_a_robot_is_raised_or_lowered_onto_the_surface(tmp_path, options):
     geom = '<geom type="capsule" size=".05 .2" euler="90 0 0"/>'
     body = f'<body name="it" pos="0 .2 .97"><freejoint/>{geom}</body>'
     load_quietly(write_mjcf(tmp_path, body), scene=scene, **options)
-    assert scene._parts.ground is None
+    assert scene._parts.floor is None
     assert frame(scene, "it").position[:2] == pytest.approx([0, 0.2])
     assert 0.001 < clearance(scene) < 0.002
 

@@ -63,7 +63,7 @@ def test_keyframes_sites_springs_and_lopsided_motors():
     assert [knee.rest, *knee.limits] == pytest.approx(np.radians([-30, -150, 20]))
     motor = scene._parts.motors["knee"]
     assert (motor.effort, motor.lower, motor.upper) == (-40, -0.25, 1)
-    assert scene._parts.ground.coefficient == 0.7
+    assert scene._parts.floor.coefficient == 0.7
 
 
 @pytest.mark.parametrize(

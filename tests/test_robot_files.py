@@ -134,9 +134,7 @@ def test_on_ground_rests_the_robot_within_the_contact_width():
     ) == pytest.approx(0.0055)
     fixed = load_robot(ARM, position=(0, 0, 5), on_ground=True, friction=0.3)
     assert vertices(fixed, "base")[:, 2].min() == pytest.approx(0)
-    assert (
-        fixed._parts.ground.coefficient == frame(fixed, "forearm").frictions[0].coefficient == 0.3
-    )
+    assert fixed._parts.floor.coefficient == frame(fixed, "forearm").frictions[0].coefficient == 0.3
     leg = load_robot(LEG, on_ground=True)
     assert 0 < lowest(leg) < 0.003
     assert_matches_mujoco(leg, mujoco_model(LEG))
@@ -193,7 +191,7 @@ def test_robots_share_a_scene_and_an_error_leaves_it_whole():
     with pytest.raises(CitoError, match=r"'left/base'.*prefix"):
         load_robot(ARM, scene=scene, prefix="left/", on_ground=True)
     assert fingerprint(scene) == before
-    assert scene._parts.ground is None
+    assert scene._parts.floor is None
 
 
 @pytest.mark.parametrize(

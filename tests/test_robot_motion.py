@@ -73,5 +73,5 @@ def test_published_robots_collapse_within_their_limits(name):
     for axis in scene._parts.axes.values():
         lower, upper = axis.limits or (-np.inf, np.inf)
         assert ((lower < motion.joint(axis.name)) & (motion.joint(axis.name) < upper)).all()
-    if scene._parts.ground is not None:
+    if scene._parts.floor is not None:
         assert min(motion.vertices(body.name)[..., 2].min() for body in scene._parts.moving) > 0

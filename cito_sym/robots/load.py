@@ -200,15 +200,15 @@ def _share_world(robot: Robot, scene: Scene, on_ground: bool, friction: Friction
     if robot.gravity is not None and not np.allclose(robot.gravity, parts.gravity):
         part = f"{parts.gravity.tolist()} for {robot.gravity.tolist()}"
         robot.notes.add("the scene's gravity replaces the file's", part, mend=mend)
-    if parts.ground is None:
+    if parts.floor is None:
         if robot.ground or on_ground:
             scene.add_ground()
-            parts.ground = robot.ground.friction if robot.ground else friction or parts.ground
+            parts.floor = robot.ground.friction if robot.ground else friction or parts.floor
     elif robot.ground:
         own = robot.ground.friction
         shapes = {c.surface.friction for link in robot.links.values() for c in link.colliders}
-        if any(shape.against(own) != shape.against(parts.ground) for shape in shapes):
-            part = f"{parts.ground.coefficient:g} for {own.coefficient:g}"
+        if any(shape.against(own) != shape.against(parts.floor) for shape in shapes):
+            part = f"{parts.floor.coefficient:g} for {own.coefficient:g}"
             robot.notes.add(
                 "the scene's ground, and its friction, replace the file's", part, mend=mend
             )
@@ -236,11 +236,11 @@ def _settle(
     checks.at_most(len(parts.moving), checks.MAX_COORDINATES // 4, "moving bodies")
     width = Scales(parts, []).width if parts.moving else 0.0
     clearance = Clearance(
-        robot, pairs, width, parts.ground is not None and not parts.planar, scenery
+        robot, pairs, width, parts.floor is not None and not parts.planar, scenery
     )
     if not parts.planar:
-        if on_ground and parts.ground is not None:
+        if on_ground and parts.floor is not None:
             clearance.place_on_ground()
-        clearance.move_loose_parts(onto_terrain=on_ground and parts.ground is None)
+        clearance.move_loose_parts(onto_terrain=on_ground and parts.floor is None)
     clearance.part_the_rest()
     clearance.narrow_close_pairs()

@@ -53,6 +53,11 @@ class Body:
         """Kilograms; zero if static."""
         return self.inertia.mass if self.inertia else 0.0
 
+    @property
+    def friction(self) -> float:
+        """The largest of its shapes' coefficients."""
+        return max((each.coefficient for each in self.frictions), default=0.0)
+
     def hulls(self) -> list[RoundHull]:
         """Each shape as it makes contact, in the world at the start pose."""
         return [shape._hull.moved(self.position, self.rotation) for shape in self.shapes]

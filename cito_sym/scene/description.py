@@ -63,7 +63,7 @@ class Description:
     """The parts of a scene, in the order added.
 
     Attributes:
-        ground: Its friction, or None where there is no ground.
+        floor: The ground's friction, or None where there is no ground.
         collisions: Pairs of names, None for the ground, that override the default.
         shape_pairs: Within such a pair of names, the pairs of shapes that have their own rule.
     """
@@ -71,7 +71,7 @@ class Description:
     gravity: Array
     planar: bool
     barriers: Barriers
-    ground: Friction | None = None
+    floor: Friction | None = None
     bodies: dict[str, Body] = field(default_factory=dict)
     markers: dict[str, Marker] = field(default_factory=dict)
     joints: list[Joint] = field(default_factory=list)
@@ -83,6 +83,11 @@ class Description:
     shape_pairs: dict[frozenset[str | None], ShapeRules] = field(default_factory=dict)
     own_terms: list[OwnTerm] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def ground(self) -> float | None:
+        """The coefficient of the ground's friction; None where there is no ground."""
+        return None if self.floor is None else self.floor.coefficient
 
     @property
     def moving(self) -> list[Body]:
@@ -112,7 +117,7 @@ class Description:
     def collide(self, first: Body, second: Body | None) -> bool:
         """Whether two bodies, or a body and the ground, may touch."""
         if second is None:
-            return self.ground is not None and self.collisions.get(
+            return self.floor is not None and self.collisions.get(
                 frozenset((first.name, None)), True
             )
         names = frozenset((first.name, second.name))
@@ -137,7 +142,7 @@ class Description:
         if rule.friction is not None:
             return rule
         one, other = (
-            self.bodies[name].frictions[k] if name else self.ground for name, k in (first, second)
+            self.bodies[name].frictions[k] if name else self.floor for name, k in (first, second)
         )
         assert one is not None and other is not None
         return ShapeRule(rule.collide, one.against(other), rule.width)

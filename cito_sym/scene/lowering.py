@@ -44,7 +44,7 @@ def lower(parts: Description) -> Model:
         frames,
         tuple(joints.coordinates),
         parts.planar,
-        parts.ground is not None,
+        parts.floor is not None,
         tuple(grounded),
         tuple(parts.notes),
     )

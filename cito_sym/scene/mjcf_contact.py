@@ -39,9 +39,9 @@ def add_contact(
             shape = shape.moved(body.position, body.rotation) if on_world else shape
             geom = _geom(shape, _name((body.name, k)), document)
             add(document.bodies[body.name], "geom", **geom, **_friction(frictions[body.name, k]))
-    if parts.ground is not None and not parts.planar:
+    if parts.floor is not None and not parts.planar:
         with_ground = [parts.rule(shape, GROUND).friction or 0.0 for shape in frictions]
-        lowest = frictions[GROUND] = min(with_ground, default=parts.ground.coefficient)
+        lowest = frictions[GROUND] = min(with_ground, default=parts.floor.coefficient)
         add(
             document.bodies[None],
             "geom",

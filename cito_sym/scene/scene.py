@@ -76,10 +76,10 @@ class Scene(JointMethods):
         Raises:
             CitoError: The scene has a ground already.
         """
-        if self._parts.ground is not None:
+        if self._parts.floor is not None:
             raise InputError("the scene already has a ground")
         given = Friction(DEFAULT_FRICTION, "ground") if friction is None else friction
-        (self._parts.ground,) = checked_frictions(given, 1, "the ground's friction")
+        (self._parts.floor,) = checked_frictions(given, 1, "the ground's friction")
 
     def add_body(
         self,

@@ -129,8 +129,9 @@ class Graph:
         return casadi.Function("graph", inputs, outputs)
 
     def __call__(self, *arguments: Any) -> list[Any]:
-        """The outputs: SX or MX for such arguments, and DM for numbers."""
-        return self.function.call(list(arguments))
+        """The outputs: SX or MX for such arguments, or DM. An empty input takes any argument."""
+        given = zip(arguments, self.input_sizes, strict=True)
+        return self.function.call([each if size else casadi.DM(0, 1) for each, size in given])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Graph, (self.input_sizes, self.instructions, self.outputs)

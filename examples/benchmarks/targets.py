@@ -36,7 +36,8 @@ def parser() -> argparse.ArgumentParser:
     add("--cpus", nargs="+", metavar="CPU", help=f"default: native, and {AVX2} if there is AVX-512")
     add("--peer", metavar="COMMAND", help="a command or a Python file that times Crocoddyl")
     add("--ilqg", metavar="COMMAND", help="the same for a controller to run beside ours")
-    add("--time-limit", type=float, default=600, metavar="S", help="for each solve (default 600)")
+    limit = "--time-limit", "--seconds"
+    add(*limit, type=float, default=600, metavar="S", help="for each solve (default 600)")
     add("--iterations", type=int, default=10, metavar="N", help="on each side of a ratio")
     return result
 
