@@ -26,6 +26,7 @@ from cito_sym.solver.search import Search
 from cito_sym.solver.secants import Secants
 
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 0.5, 1e-9, 1e9
+HEAVY = MOST_DAMPING**0.5  # damping that points to a corner, which has no curvature to learn
 # A step that is less stiff than this share of its inertia is halved:
 EARLY_BUCKLING, LATE_BUCKLING = 0.3, 0.09
 NODE_WEIGHT = 30.0  # of the configurations against the controls, in the proximal term
@@ -117,7 +118,7 @@ class Fast:
         for length, point in corrected_trials(search, qp, step):
             if not crosses_anew(search, search.program, point.motion):
                 yield length, point
-        if self.damping > np.sqrt(MOST_DAMPING):
+        if self.damping > HEAVY:
             yield from straight_trials(search, qp, step, 10)
 
     def learn(self, search: Search, qp: Qp, step: Step, length: float, decrease: float) -> bool:
@@ -128,7 +129,7 @@ class Fast:
             factor = 0.4 if ratio > 0.6 else 1.0 if ratio > 0.2 else 1.5
         else:
             factor = length**-0.7 if 0 < length < 1 else 30.0
-        if search.program.softness == 1 and not qp.residuals.any():
+        if search.program.softness == 1 and not qp.residuals.any() and self.damping <= HEAVY:
             self.secants = self.secants.after(search.point, length, step, decrease)
         stuck = not length and self.damping >= MOST_DAMPING
         self.damping = float(np.clip(self.damping * factor, LEAST_DAMPING, MOST_DAMPING))
