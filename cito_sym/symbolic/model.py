@@ -139,7 +139,7 @@ class Model:
         coupled = abs(self.mass)
         for terms in (terms for terms in self.terms if terms.kind.equalities):
             each = sparse.kron(
-                sparse.eye_array(len(terms.labels)), np.ones(terms.kind.sizes.current)
+                sparse.eye_array(len(terms.labels)), np.ones((1, terms.kind.sizes.current))
             )
             used = each @ abs(terms.features[:, :-1])
             coupled = coupled + used.T @ used
